@@ -1,14 +1,10 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
-import { SETTINGS } from '../src/app/settings.js';
-import { root } from './built.js';
+import { SETTINGS } from '../../src/app/settings.js';
+import { root } from '../built.js';
+import { filesIn, PAGES, read } from './pages.js';
 
-const read = (path) => readFileSync(join(root, path), 'utf8');
-const filesIn = (folder, ending) =>
-  readdirSync(join(root, folder), { recursive: true, encoding: 'utf8' })
-    .filter((file) => file.endsWith(ending))
-    .map((file) => join(folder, file));
 const found = (text, pattern) => [...new Set([...text.matchAll(pattern)].map(([, match]) => match))].sort();
 
 it('lists every error code, and no other', () => {
@@ -28,7 +24,7 @@ it('links only to files and headings that exist', () => {
       .toLowerCase()
       .replace(/[^\w -]/g, '')
       .replaceAll(' ', '-');
-  const broken = ['README.md', 'CONTRIBUTING.md', ...filesIn('docs', '.md')].flatMap((page) =>
+  const broken = PAGES.flatMap((page) =>
     found(read(page), /\]\((?!https?:)([^)\s]+)\)/g).flatMap((link) => {
       const [file, anchor] = link.split('#');
       const target = file ? join(dirname(page), file) : page;
@@ -42,4 +38,13 @@ it('links only to files and headings that exist', () => {
     }),
   );
   expect(broken).toEqual([]);
+});
+
+it('has every page that the source and the examples point to', () => {
+  const pointing = [...filesIn('src', '.ts'), ...filesIn('topologies', '.ts'), 'Dockerfile', 'bench/README.md'];
+  expect(PAGES).toEqual(expect.arrayContaining(found(pointing.map(read).join('\n'), /\b(docs\/[\w-]+\.md)/g)));
+});
+
+it("lists every page in the README's table", () => {
+  expect(found(read('README.md'), /\]\((docs\/[\w-]+\.md)\)/g)).toEqual(filesIn('docs', '.md').sort());
 });
