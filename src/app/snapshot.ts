@@ -1,6 +1,6 @@
 import { unlessAborted } from '../core/abort.js';
 import type { Counters, RecentError } from '../runtime/counters.js';
-import type { Worker } from '../runtime/worker.js';
+import type { Worker } from '../runtime/worker/worker.js';
 import type { Graph } from '../topology/graph.js';
 import type { AppStatus } from './status.js';
 

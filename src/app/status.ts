@@ -1,6 +1,6 @@
 import type { Counters } from '../runtime/counters.js';
 import type { Replica } from '../runtime/restore/replica.js';
-import type { Worker } from '../runtime/worker.js';
+import type { Worker } from '../runtime/worker/worker.js';
 import type { Graph } from '../topology/graph.js';
 
 /** `'running'` means that all of this instance's tasks are restored and taking input. */

@@ -1,8 +1,8 @@
 import { systemClock } from '../core/clock.js';
 import { quote } from '../core/errors.js';
 import type { NewTopic } from '../log/log.js';
-import { survey } from '../runtime/deploy.js';
-import { topicName } from '../runtime/deployment.js';
+import { survey } from '../runtime/deploy/deploy.js';
+import { topicName } from '../runtime/deploy/deployment.js';
 import { cannotTakeOver, takeoverProblems } from '../runtime/takeover/take-over.js';
 import { type Invocation, withCluster } from './invocation.js';
 import { counted } from './output.js';

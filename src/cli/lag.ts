@@ -1,6 +1,6 @@
-import { backlogOf, partitionsOf } from '../runtime/backlog.js';
-import { topicName } from '../runtime/deployment.js';
-import { checkRenames, unknownTopics } from '../runtime/required-topics.js';
+import { backlogOf, partitionsOf } from '../runtime/lag/backlog.js';
+import { topicName } from '../runtime/deploy/deployment.js';
+import { checkRenames, unknownTopics } from '../runtime/deploy/required-topics.js';
 import { type Invocation, withCluster } from './invocation.js';
 import { counted, table } from './output.js';
 

@@ -1,7 +1,7 @@
 import { badSetting } from '../app/setting-types.js';
 import { type Duration, toMillis } from '../core/duration.js';
 import { quote } from '../core/errors.js';
-import { checkRenames } from '../runtime/required-topics.js';
+import { checkRenames } from '../runtime/deploy/required-topics.js';
 import { manifestTopic } from '../runtime/upgrade/manifest-topic.js';
 import { carryOutReset, planReset, type ResetPlan, type ResetTarget } from '../runtime/upgrade/reset.js';
 import { type Invocation, withCluster } from './invocation.js';

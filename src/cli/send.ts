@@ -1,9 +1,9 @@
 import { systemClock } from '../core/clock.js';
 import { WeirError } from '../core/errors.js';
 import type { Pending } from '../core/pending.js';
-import { describe, missingDeadLetters, prepareSerdes } from '../runtime/deploy.js';
-import { topicName } from '../runtime/deployment.js';
-import { checkRenames, unknownTopics, usersTopics } from '../runtime/required-topics.js';
+import { describe, missingDeadLetters, prepareSerdes } from '../runtime/deploy/deploy.js';
+import { topicName } from '../runtime/deploy/deployment.js';
+import { checkRenames, unknownTopics, usersTopics } from '../runtime/deploy/required-topics.js';
 import { inletsOf, type InputFlags, openLanes, progressOf } from './input/lanes.js';
 import { Loader } from './input/loader.js';
 import { merge, type Taker } from './input/merge.js';

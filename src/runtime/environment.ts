@@ -4,7 +4,7 @@ import type { Origin } from '../core/record.js';
 import type { Log } from '../log/log.js';
 import type { Storage } from '../state/storage.js';
 import type { Counters } from './counters.js';
-import type { Deployment } from './deployment.js';
+import type { Deployment } from './deploy/deployment.js';
 import type { RuntimeSettings } from './settings.js';
 import type { Watch } from './watch.js';
 

@@ -1,7 +1,7 @@
 import { isWeirError, quote, reasonOf, WeirError } from '../core/errors.js';
 import { isRecoverable } from '../log/log.js';
 import { partitionsOf } from './commit/progress.js';
-import type { TaskSpec } from './deployment.js';
+import type { TaskSpec } from './deploy/deployment.js';
 import type { Environment } from './environment.js';
 import { isAtOrAfter, type Relapse } from './task/intake.js';
 import type { Fatal } from './task/unit.js';

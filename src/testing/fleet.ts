@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import type { Instance } from '../app/instance.js';
 import { unlessAborted } from '../core/abort.js';
 import { sleep, systemClock } from '../core/clock.js';
-import { globalsCaughtUp } from '../runtime/all-caught-up.js';
+import { globalsCaughtUp } from '../runtime/lag/all-caught-up.js';
 
 /** A `source` may never run dry, so a topology with one is given this long to come to rest. */
 const SOURCE_PATIENCE_MS = 250;

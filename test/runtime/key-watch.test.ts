@@ -2,7 +2,7 @@ import { Partitioners } from 'kafkajs';
 import { expect, it } from 'vitest';
 import { partitionOf } from '../../src/core/key-hash.js';
 import { BatchWriter } from '../../src/log/batch/batch-writer.js';
-import { KeyWatch } from '../../src/runtime/key-watch.js';
+import { KeyWatch } from '../../src/runtime/deploy/key-watch.js';
 
 const PARTITIONS = 12;
 const keys = Array.from({ length: 300 }, (_, i) => `user-${i * 37}`);

@@ -1,5 +1,5 @@
 import type { Clock } from '../../core/clock.js';
-import type { Worker } from '../../runtime/worker.js';
+import type { Worker } from '../../runtime/worker/worker.js';
 import type { Query } from '../queries/answer.js';
 
 /** What one instance may ask of another. Releases must understand each other's for the length of a rolling upgrade. */

@@ -1,6 +1,6 @@
 import { backoff, sleep } from '../../core/clock.js';
 import { isWeirError, quote, reasonOf, WeirError } from '../../core/errors.js';
-import { tasksOfStore } from '../../runtime/committed-reader.js';
+import { tasksOfStore } from '../../runtime/worker/committed-reader.js';
 import type { StoreSpec } from '../../topology/node.js';
 import type { Node } from '../peers/node.js';
 import { answer, type Query, unavailable } from './answer.js';

@@ -1,7 +1,7 @@
 import type { Origin } from '../../core/record.js';
 import type { Log } from '../../log/log.js';
-import { stagesCaughtUp } from '../../runtime/all-caught-up.js';
-import type { Worker } from '../../runtime/worker.js';
+import { stagesCaughtUp } from '../../runtime/lag/all-caught-up.js';
+import type { Worker } from '../../runtime/worker/worker.js';
 import type { Stage } from '../../topology/plan.js';
 import { overriding } from './sluices.js';
 

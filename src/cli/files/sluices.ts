@@ -1,8 +1,8 @@
 import type { Chunk, GroupOptions, Log, Member, Position } from '../../log/log.js';
 import type { Feed } from '../../pull/channel.js';
-import { partitionsOf } from '../../runtime/backlog.js';
-import type { Deployment } from '../../runtime/deployment.js';
-import { upstreamOf } from '../../runtime/lag-probe.js';
+import { partitionsOf } from '../../runtime/lag/backlog.js';
+import type { Deployment } from '../../runtime/deploy/deployment.js';
+import { upstreamOf } from '../../runtime/lag/lag-probe.js';
 import type { Stage } from '../../topology/plan.js';
 
 /**

@@ -1,7 +1,7 @@
 import { RecordCursor } from '../../log/batch/record-cursor.js';
 import type { Log, Position } from '../../log/log.js';
-import { partitionsOf } from '../../runtime/backlog.js';
-import type { Deployment } from '../../runtime/deployment.js';
+import { partitionsOf } from '../../runtime/lag/backlog.js';
+import type { Deployment } from '../../runtime/deploy/deployment.js';
 import { bytes } from '../../serde/binary.js';
 import type { TopicSpec } from '../../topology/node.js';
 import { keySerdeOf } from '../../topology/topic.js';

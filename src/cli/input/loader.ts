@@ -5,7 +5,7 @@ import { NO_HEADERS, type Origin } from '../../core/record.js';
 import { BatchWriter } from '../../log/batch/batch-writer.js';
 import type { Partition, Writer } from '../../log/log.js';
 import type { Sink } from '../../operators/operator.js';
-import type { DeployedTopic } from '../../runtime/deployment.js';
+import type { DeployedTopic } from '../../runtime/deploy/deployment.js';
 import { writeDeadLetter } from '../../runtime/task/bad-record.js';
 import type { ErrorPolicy } from '../../topology/graph.js';
 import type { FileRecord, Inlet } from './file-record.js';

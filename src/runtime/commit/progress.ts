@@ -1,6 +1,6 @@
 import { backoff, sleep } from '../../core/clock.js';
 import type { Committed, Partition } from '../../log/log.js';
-import type { TaskSpec } from '../deployment.js';
+import type { TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
 import { persist } from '../persist.js';
 import { decodeMetadata, type TaskNote } from './offset-metadata.js';

@@ -1,6 +1,6 @@
 import { endKey } from '../commit/offset-metadata.js';
 import type { Progress } from '../commit/progress.js';
-import type { TaskSpec } from '../deployment.js';
+import type { TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
 import type { Replica } from './replica.js';
 

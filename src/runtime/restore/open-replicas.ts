@@ -3,7 +3,7 @@ import { layoutOf } from '../../operators/layouts.js';
 import type { GlobalSpec, StoreSpec } from '../../topology/node.js';
 import { endKey } from '../commit/offset-metadata.js';
 import type { Progress } from '../commit/progress.js';
-import type { DeployedTopic, Deployment, TaskSpec } from '../deployment.js';
+import type { DeployedTopic, Deployment, TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
 import { persist } from '../persist.js';
 import { Replica, type ReplicaParts } from './replica.js';

@@ -4,7 +4,7 @@ import type { Chunk, Position } from '../../log/log.js';
 import type { Row } from '../../state/byte-store.js';
 import type { Checkpoint, LocalStore } from '../../state/storage.js';
 import type { StoreSpec } from '../../topology/node.js';
-import type { DeployedTopic } from '../deployment.js';
+import type { DeployedTopic } from '../deploy/deployment.js';
 import { overslept } from '../recovery.js';
 
 const CHECKPOINT_REFRESH_MS = 60_000;

@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { reasonOf, WeirError } from '../../core/errors.js';
 import type { Upstream } from '../../operators/async/lane.js';
 import type { Progress } from '../commit/progress.js';
-import type { TaskSpec } from '../deployment.js';
+import type { TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
 import type { Replica } from '../restore/replica.js';
 import { Duties } from './duties.js';

@@ -1,7 +1,7 @@
 import type { ByteReader } from '../../state/byte-store.js';
 import type { GlobalSpec } from '../../topology/node.js';
 import type { Throttle } from '../commit/throttle.js';
-import type { TaskSpec } from '../deployment.js';
+import type { TaskSpec } from '../deploy/deployment.js';
 import type { Scheduler } from '../scheduler.js';
 import type { Input } from './input.js';
 import type { Fatal } from './unit.js';

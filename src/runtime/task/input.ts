@@ -4,7 +4,7 @@ import type { Chunk } from '../../log/log.js';
 import { recordDecoder } from '../../operators/decode.js';
 import type { Feed } from '../../pull/channel.js';
 import type { TopicSpec } from '../../topology/node.js';
-import type { KeyWatch } from '../key-watch.js';
+import type { KeyWatch } from '../deploy/key-watch.js';
 
 const NO_RECORDS = new RecordCursor([]);
 

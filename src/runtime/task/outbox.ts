@@ -5,7 +5,7 @@ import { BatchWriter } from '../../log/batch/batch-writer.js';
 import type { PartitionBatches } from '../../log/log.js';
 import type { Sink } from '../../operators/operator.js';
 import type { Tally } from '../counters.js';
-import type { DeployedTopic } from '../deployment.js';
+import type { DeployedTopic } from '../deploy/deployment.js';
 
 const SLOTS = 6;
 

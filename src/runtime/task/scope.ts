@@ -3,7 +3,7 @@ import { liveRows } from '../../operators/deadlines/ttl-rows.js';
 import type { Scope } from '../../operators/operator.js';
 import type { Node } from '../../topology/graph.js';
 import { markKey } from '../commit/offset-metadata.js';
-import type { TaskSpec } from '../deployment.js';
+import type { TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
 import type { Place } from './link.js';
 import type { Marks } from './marks.js';

@@ -7,7 +7,7 @@ import type { Journal } from '../../state/journal.js';
 import type { SealedWrites } from '../../state/storage.js';
 import type { StoreSpec } from '../../topology/node.js';
 import type { Replica } from '../restore/replica.js';
-import type { TopicRules } from '../topic-rules.js';
+import type { TopicRules } from '../deploy/topic-rules.js';
 
 /** One store's part of a sealed interval. */
 export interface SealedStore {

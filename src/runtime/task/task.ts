@@ -3,7 +3,7 @@ import type { Pending } from '../../core/pending.js';
 import type { Member } from '../../log/log.js';
 import { Alarm } from '../alarm.js';
 import type { Progress } from '../commit/progress.js';
-import type { TaskSpec } from '../deployment.js';
+import type { TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
 import type { Replica } from '../restore/replica.js';
 import type { Runnable } from '../scheduler.js';

@@ -3,7 +3,7 @@ import type { Origin } from '../../core/record.js';
 import type { Sink } from '../../operators/operator.js';
 import { Journal } from '../../state/journal.js';
 import type { Node } from '../../topology/graph.js';
-import type { TaskSpec } from '../deployment.js';
+import type { TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
 import { explain, type Failure, isNeverSkipped, type Original, originalOf, writeDeadLetter } from './bad-record.js';
 import type { Input } from './input.js';

@@ -1,8 +1,8 @@
 import { quote, WeirError } from '../../core/errors.js';
 import type { Log, Position, TopicInfo } from '../../log/log.js';
 import type { Plan } from '../../topology/plan.js';
-import { partitionsOf } from '../backlog.js';
-import { changelogName, type Naming, topicName } from '../deployment.js';
+import { partitionsOf } from '../lag/backlog.js';
+import { changelogName, type Naming, topicName } from '../deploy/deployment.js';
 import { type Manifest, manifestWith } from './manifest.js';
 import { manifestTopic, readManifest, writeManifest } from './manifest-topic.js';
 import { claimedByOthers } from './neighbours.js';

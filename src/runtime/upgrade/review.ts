@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { quote, WeirError } from '../../core/errors.js';
 import type { Log } from '../../log/log.js';
-import { backlogOf, partitionsOf } from '../backlog.js';
+import { backlogOf, partitionsOf } from '../lag/backlog.js';
 import { changesBetween, judgeUpgrade, unsafeUpgrade, type Verdict } from './compare.js';
 import type { Manifest, ManifestEntry } from './manifest.js';
 import { readManifest } from './manifest-topic.js';

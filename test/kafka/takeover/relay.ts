@@ -12,7 +12,7 @@ import { TopicWriter } from '../../../src/testing/topic-writer.js';
 import { systemClock } from '../../../src/core/clock.js';
 import { silentLogger } from '../../../src/core/logger.js';
 import { RecordCursor } from '../../../src/log/batch/record-cursor.js';
-import { describe } from '../../../src/runtime/deploy.js';
+import { describe } from '../../../src/runtime/deploy/deploy.js';
 import { root } from '../../built.js';
 import { brokers, javaClasspath, uniqueName } from '../broker.js';
 

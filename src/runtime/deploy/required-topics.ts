@@ -1,11 +1,11 @@
-import { quote, WeirError } from '../core/errors.js';
-import type { Log, NewTopic } from '../log/log.js';
-import type { TopicSpec } from '../topology/node.js';
-import { partitionCounts } from '../topology/partitions.js';
-import { localName, type Plan } from '../topology/plan.js';
+import { quote, WeirError } from '../../core/errors.js';
+import type { Log, NewTopic } from '../../log/log.js';
+import type { TopicSpec } from '../../topology/node.js';
+import { partitionCounts } from '../../topology/partitions.js';
+import { localName, type Plan } from '../../topology/plan.js';
 import { changelogName, topicName } from './deployment.js';
-import type { RuntimeSettings } from './settings.js';
-import { manifestTopic } from './upgrade/manifest-topic.js';
+import type { RuntimeSettings } from '../settings.js';
+import { manifestTopic } from '../upgrade/manifest-topic.js';
 
 export type TopicSettings = Pick<RuntimeSettings, 'appId' | 'topics' | 'partitions' | 'replicationFactor'>;
 

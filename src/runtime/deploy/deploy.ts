@@ -1,18 +1,18 @@
-import { quote, reasonOf, WeirError } from '../core/errors.js';
-import type { SerdeUse } from '../serde/serde.js';
-import { isRecoverable, type NewTopic } from '../log/log.js';
-import type { Graph } from '../topology/graph.js';
-import type { TopicSpec } from '../topology/node.js';
-import type { Plan } from '../topology/plan.js';
-import { codecsOf } from '../topology/topic.js';
+import { quote, reasonOf, WeirError } from '../../core/errors.js';
+import type { SerdeUse } from '../../serde/serde.js';
+import { isRecoverable, type NewTopic } from '../../log/log.js';
+import type { Graph } from '../../topology/graph.js';
+import type { TopicSpec } from '../../topology/node.js';
+import type { Plan } from '../../topology/plan.js';
+import { codecsOf } from '../../topology/topic.js';
 import { changelogName, type DeployedTopic, type Deployment, taskId, topicName } from './deployment.js';
-import type { Environment } from './environment.js';
+import type { Environment } from '../environment.js';
 import { KeyWatch } from './key-watch.js';
 import { topicNeeds, usersTopics } from './required-topics.js';
 import { DEFAULT_MAX_BYTES, TopicRules } from './topic-rules.js';
-import { manifestOf } from './upgrade/manifest.js';
-import { writeManifest } from './upgrade/manifest-topic.js';
-import { type Review, reviewUpgrade } from './upgrade/review.js';
+import { manifestOf } from '../upgrade/manifest.js';
+import { writeManifest } from '../upgrade/manifest-topic.js';
+import { type Review, reviewUpgrade } from '../upgrade/review.js';
 
 type Cluster = Pick<Environment, 'log' | 'settings' | 'clock' | 'logger'> & {
   /** Aborts when the application has ended. */

@@ -1,12 +1,12 @@
-import { unlessAborted } from '../core/abort.js';
-import { sleep } from '../core/clock.js';
-import { quote, reasonOf, WeirError } from '../core/errors.js';
-import type { Position } from '../log/log.js';
-import type { TaskSpec } from './deployment.js';
-import type { Environment } from './environment.js';
-import { persist } from './persist.js';
-import { requireSoundDisk } from './recovery.js';
-import type { Task } from './task/task.js';
+import { unlessAborted } from '../../core/abort.js';
+import { sleep } from '../../core/clock.js';
+import { quote, reasonOf, WeirError } from '../../core/errors.js';
+import type { Position } from '../../log/log.js';
+import type { TaskSpec } from '../deploy/deployment.js';
+import type { Environment } from '../environment.js';
+import { persist } from '../persist.js';
+import { requireSoundDisk } from '../recovery.js';
+import type { Task } from '../task/task.js';
 
 // Chores that go on beside the tasks, until the signal aborts.
 

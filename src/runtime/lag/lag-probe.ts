@@ -1,12 +1,12 @@
-import { sleep } from '../core/clock.js';
-import type { Stage } from '../topology/plan.js';
+import { sleep } from '../../core/clock.js';
+import type { Stage } from '../../topology/plan.js';
 import { caughtUp } from './caught-up.js';
-import { partitionsOf } from './commit/progress.js';
-import type { TaskSpec } from './deployment.js';
-import type { Environment } from './environment.js';
-import { persist } from './persist.js';
-import type { Input } from './task/input.js';
-import { Watch } from './watch.js';
+import { partitionsOf } from '../commit/progress.js';
+import type { TaskSpec } from '../deploy/deployment.js';
+import type { Environment } from '../environment.js';
+import { persist } from '../persist.js';
+import type { Input } from '../task/input.js';
+import { Watch } from '../watch.js';
 
 const EVERY_MS = 200;
 /** A stage upstream that needs longer than this, beyond its commits, to get through what it had is lagging. */

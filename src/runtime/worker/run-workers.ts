@@ -1,13 +1,13 @@
 import { createHash } from 'node:crypto';
 import { basename } from 'node:path';
-import { unlessAborted } from '../core/abort.js';
-import { isWeirError, reasonOf } from '../core/errors.js';
-import type { Graph } from '../topology/graph.js';
-import type { Plan } from '../topology/plan.js';
-import { deploy } from './deploy.js';
-import type { Environment } from './environment.js';
-import { persist } from './persist.js';
-import { takeOver } from './takeover/take-over.js';
+import { unlessAborted } from '../../core/abort.js';
+import { isWeirError, reasonOf } from '../../core/errors.js';
+import type { Graph } from '../../topology/graph.js';
+import type { Plan } from '../../topology/plan.js';
+import { deploy } from '../deploy/deploy.js';
+import type { Environment } from '../environment.js';
+import { persist } from '../persist.js';
+import { takeOver } from '../takeover/take-over.js';
 import { Worker } from './worker.js';
 
 /** The instance that the workers run for. */

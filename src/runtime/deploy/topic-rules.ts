@@ -1,9 +1,9 @@
-import { byteLength, type ByteString, type Payload } from '../core/bytes.js';
-import type { Clock } from '../core/clock.js';
-import { quote, WeirError } from '../core/errors.js';
-import type { Headers } from '../core/record.js';
-import { BATCH_BYTES, headerBytes, RECORD_OVERHEAD } from '../log/batch/batch-writer.js';
-import { BATCH } from '../log/batch/layout.js';
+import { byteLength, type ByteString, type Payload } from '../../core/bytes.js';
+import type { Clock } from '../../core/clock.js';
+import { quote, WeirError } from '../../core/errors.js';
+import type { Headers } from '../../core/record.js';
+import { BATCH_BYTES, headerBytes, RECORD_OVERHEAD } from '../../log/batch/batch-writer.js';
+import { BATCH } from '../../log/batch/layout.js';
 
 export const DEFAULT_MAX_BYTES = 1_048_588;
 const DEFAULT_TOMBSTONE_MS = 86_400_000;

@@ -1,9 +1,9 @@
-import { backoff, sleep } from '../core/clock.js';
-import type { Partition } from '../log/log.js';
-import type { Stage } from '../topology/plan.js';
-import { decodeMetadata } from './commit/offset-metadata.js';
-import type { Environment } from './environment.js';
-import { persist } from './persist.js';
+import { backoff, sleep } from '../../core/clock.js';
+import type { Partition } from '../../log/log.js';
+import type { Stage } from '../../topology/plan.js';
+import { decodeMetadata } from '../commit/offset-metadata.js';
+import type { Environment } from '../environment.js';
+import { persist } from '../persist.js';
 
 interface Waiting {
   /** Waits between two looks at the offsets. */

@@ -1,15 +1,15 @@
 import { setMaxListeners } from 'node:events';
-import { sleep } from '../core/clock.js';
-import { isWeirError, quote, reasonOf, WeirError } from '../core/errors.js';
-import { isRecoverable, type Membership, type Share } from '../log/log.js';
-import { layoutOf } from '../operators/layouts.js';
+import { sleep } from '../../core/clock.js';
+import { isWeirError, quote, reasonOf, WeirError } from '../../core/errors.js';
+import { isRecoverable, type Membership, type Share } from '../../log/log.js';
+import { layoutOf } from '../../operators/layouts.js';
 import { Crew } from './crew.js';
-import { type Environment, processName } from './environment.js';
-import { decodeSeats, encodeSubscription, fingerprintOf, lead, shapeOf } from './group/protocol.js';
-import { heldOffsets } from './group/held.js';
-import { persist, retryDelay } from './persist.js';
-import { markMoved, Recovery, relapseOf, replaying } from './recovery.js';
-import type { TaskHost } from './task/host.js';
+import { type Environment, processName } from '../environment.js';
+import { decodeSeats, encodeSubscription, fingerprintOf, lead, shapeOf } from '../group/protocol.js';
+import { heldOffsets } from '../group/held.js';
+import { persist, retryDelay } from '../persist.js';
+import { markMoved, Recovery, relapseOf, replaying } from '../recovery.js';
+import type { TaskHost } from '../task/host.js';
 import { type Mandate, Term } from './term.js';
 
 /** How long calls in flight may hold up a rebalance or a stop, before their task's interval is given up. */

@@ -1,9 +1,9 @@
-import { quote, WeirError } from '../core/errors.js';
-import { loadProgress, partitionsOf, type Progress, sameProgress } from './commit/progress.js';
-import type { TaskSpec } from './deployment.js';
-import type { Environment } from './environment.js';
-import { persist } from './persist.js';
-import { overtaken } from './recovery.js';
+import { quote, WeirError } from '../../core/errors.js';
+import { loadProgress, partitionsOf, type Progress, sameProgress } from '../commit/progress.js';
+import type { TaskSpec } from '../deploy/deployment.js';
+import type { Environment } from '../environment.js';
+import { persist } from '../persist.js';
+import { overtaken } from '../recovery.js';
 
 /** Where each task is to read each of its inputs from: the committed offset, or with none the earliest. */
 export async function startingPositions(

@@ -1,8 +1,8 @@
-import { committedRows } from '../operators/deadlines/ttl-rows.js';
-import { layoutOf } from '../operators/layouts.js';
-import type { ByteReader } from '../state/byte-store.js';
-import type { StoreSpec } from '../topology/node.js';
-import type { TaskSpec } from './deployment.js';
+import { committedRows } from '../../operators/deadlines/ttl-rows.js';
+import { layoutOf } from '../../operators/layouts.js';
+import type { ByteReader } from '../../state/byte-store.js';
+import type { StoreSpec } from '../../topology/node.js';
+import type { TaskSpec } from '../deploy/deployment.js';
 import type { Worker } from './worker.js';
 
 /** Undefined for a global table, which has no task. */

@@ -1,5 +1,5 @@
-import { RecordCursor } from '../log/batch/record-cursor.js';
-import type { Log, Partition, TopicInfo } from '../log/log.js';
+import { RecordCursor } from '../../log/batch/record-cursor.js';
+import type { Log, Partition, TopicInfo } from '../../log/log.js';
 
 /** How far a group has read one partition. */
 export interface Backlog extends Partition {

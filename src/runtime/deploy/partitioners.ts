@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
-import { type ByteString, fromByteString } from '../core/bytes.js';
-import { partitionOf } from '../core/key-hash.js';
+import { type ByteString, fromByteString } from '../../core/bytes.js';
+import { partitionOf } from '../../core/key-hash.js';
 
 /** A key, and the partition that it was found on. */
 export interface Placement {

@@ -1,10 +1,10 @@
-import { sleep } from '../core/clock.js';
-import type { Member, Writer } from '../log/log.js';
-import { Throttle } from './commit/throttle.js';
-import type { Environment } from './environment.js';
-import { Scheduler } from './scheduler.js';
-import type { Relapse } from './task/intake.js';
-import type { Task } from './task/task.js';
+import { sleep } from '../../core/clock.js';
+import type { Member, Writer } from '../../log/log.js';
+import { Throttle } from '../commit/throttle.js';
+import type { Environment } from '../environment.js';
+import { Scheduler } from '../scheduler.js';
+import type { Relapse } from '../task/intake.js';
+import type { Task } from '../task/task.js';
 
 /** How long transformers may take to close. */
 const CLOSE_MS = 5000;

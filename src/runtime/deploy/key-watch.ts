@@ -1,9 +1,9 @@
-import { quote } from '../core/errors.js';
-import { partitionOf } from '../core/key-hash.js';
-import type { Logger } from '../core/logger.js';
-import { RecordCursor } from '../log/batch/record-cursor.js';
-import type { Chunk, TopicInfo } from '../log/log.js';
-import type { Codec } from '../serde/codec.js';
+import { quote } from '../../core/errors.js';
+import { partitionOf } from '../../core/key-hash.js';
+import type { Logger } from '../../core/logger.js';
+import { RecordCursor } from '../../log/batch/record-cursor.js';
+import type { Chunk, TopicInfo } from '../../log/log.js';
+import type { Codec } from '../../serde/codec.js';
 import { likelyCause, type Placement } from './partitioners.js';
 
 /** The keys looked at in a partition's first chunk. Later chunks give one each, unless that one is misplaced. */

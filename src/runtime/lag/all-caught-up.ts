@@ -1,7 +1,7 @@
-import type { Stage } from '../topology/plan.js';
+import type { Stage } from '../../topology/plan.js';
 import { caughtUp } from './caught-up.js';
-import { persist } from './persist.js';
-import type { Worker } from './worker.js';
+import { persist } from '../persist.js';
+import type { Worker } from '../worker/worker.js';
 
 /** Resolves once the whole application has committed the input that exists now, and this worker has the global tables. */
 export async function allCaughtUp(worker: Worker, signal: AbortSignal): Promise<void> {
