@@ -1,7 +1,7 @@
 export type { Duration } from './core/duration.js';
 export { isWeirError, WeirError, type ErrorCode } from './core/errors.js';
-export type { Logger, LogMethod } from './core/logger.js';
-export type { Headers, Origin, RecordMetadata, StreamRecord } from './core/record.js';
+export type { Logger } from './core/logger.js';
+export type { RecordHeaders, Origin, RecordMetadata, StreamRecord } from './core/record.js';
 
 export { bytes, double, int32, int64, safeInt64 } from './serde/binary.js';
 export { nullable } from './serde/codec.js';
@@ -23,7 +23,7 @@ export { topic, type Topic, type TopicFor, type TopicOptions } from './topology/
 export type { ErrorPolicy, Topology } from './topology/topology.js';
 export type {
   ClockName,
-  Context,
+  TransformerContext,
   Output,
   Outputs,
   Tick,
@@ -43,7 +43,7 @@ export {
 export {
   sessionStore,
   windowStore,
-  type FetchOptions,
+  type WindowFetchOptions,
   type SessionReader,
   type SessionStore,
   type SessionStoreDefinition,
@@ -69,10 +69,10 @@ export { defineTopology, type Builder, type TopologyOptions } from './dsl/builde
 export type { CallOptions } from './topology/async-nodes.js';
 export type { Ttl } from './topology/ttl.js';
 export type { MapAsyncOptions, SourceOptions, SourcePage } from './dsl/async.js';
-export type { Joiner, KeyValue, NotPromise, RecordCallback, RowCallback } from './dsl/callbacks.js';
+export type { NotPromise } from './dsl/callbacks.js';
 export type { RepartitionOptions } from './dsl/repartition.js';
-export type { Branches, Handler, Stream } from './dsl/stream.js';
-export type { AggregateOptions, CountOptions, Fold, ReduceOptions } from './dsl/aggregates.js';
+export type { Branches, RouteHandler, Stream } from './dsl/stream.js';
+export type { AggregateOptions, CountOptions, ReduceOptions } from './dsl/aggregates.js';
 export type { GlobalTable } from './dsl/global-table.js';
 export type { Cogroup } from './dsl/cogroup.js';
 export type { GroupedStream } from './dsl/grouped-stream.js';
@@ -80,7 +80,7 @@ export type { GroupedTable } from './dsl/grouped-table.js';
 export type { GroupOptions } from './dsl/groupings.js';
 export type { GlobalJoinOptions, LookupJoinOptions } from './dsl/lookup-joins.js';
 export type { ForeignKeyJoinOptions } from './dsl/foreign-key-join.js';
-export type { PaddedJoinOptions, StreamJoinOptions } from './dsl/stream-join.js';
+export type { OuterJoinOptions, StreamJoinOptions } from './dsl/stream-join.js';
 export type { Table } from './dsl/table.js';
 export type { GlobalTableOptions, TableOptions } from './dsl/tables.js';
 export type { TransformOptions } from './dsl/transformers.js';
@@ -90,8 +90,8 @@ export { createApp } from './app/create-app.js';
 export type { AppOptions, Size } from './app/options.js';
 export type { PeerOptions } from './app/peers/options.js';
 export type { StoreQueries } from './app/queries/store-client.js';
-export { configFromEnv } from './app/settings.js';
+export { optionsFromEnv } from './app/settings.js';
 export type { AppState, AppStatus, NodeStatus, TaskStatus } from './app/status.js';
 export type { Compression, SaslOptions, SslOptions } from './log/connection.js';
 export type { SuppressOptions } from './dsl/window-tables.js';
-export type { WindowedByOptions, WindowedStream, EmitMode, WindowEmit } from './dsl/windowed-stream.js';
+export type { WindowedByOptions, WindowedStream } from './dsl/windowed-stream.js';

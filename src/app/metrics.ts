@@ -56,11 +56,11 @@ const METRICS: Readonly<Record<string, Metric>> = {
     ({ totals }) => [[totals.failedCommits]],
   ],
   weir_rebalances_total: ['Times that the group was joined', ({ totals }) => [[totals.rebalances]]],
-  weir_restored_records_total: [
+  weir_records_restored_total: [
     'Records copied from changelogs and global tables',
     ({ totals }) => [[totals.restoredRecords]],
   ],
-  weir_restore_remaining_records: [
+  weir_restore_lag_records: [
     'Offsets that the restores under way have yet to read',
     ({ restore }) => [[restore.total - restore.done]],
   ],

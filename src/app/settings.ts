@@ -170,9 +170,9 @@ function securityFromEnv(env: Readonly<Record<string, string | undefined>>): Sec
  * The options for `createApp` that the `WEIR_` variables give, such as `WEIR_BROKERS` and `WEIR_STATE_DIR`.
  *
  * @example
- * const app = createApp(topology, { ...configFromEnv(), logger });
+ * const app = createApp(topology, { ...optionsFromEnv(), logger });
  */
-export function configFromEnv(env: Readonly<Record<string, string | undefined>> = process.env): AppOptions {
+export function optionsFromEnv(env: Readonly<Record<string, string | undefined>> = process.env): AppOptions {
   const { brokers, ...settings } = settingsFromEnv(env);
   const peers = readPeerOptions((name) => variableIn(env, name), variableOf);
   const security = securityOptions(securityFromEnv(env), variableOf);

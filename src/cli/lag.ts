@@ -5,7 +5,7 @@ import { type Invocation, withCluster } from './invocation.js';
 import { counted, table } from './output.js';
 
 /** `weir lag`: how much of each input and repartition topic the application has yet to commit. */
-export function lag(invocation: Invocation<{ readonly json?: boolean }>): Promise<void> {
+export function lag(invocation: Invocation<{ readonly format: string }>): Promise<void> {
   return withCluster(invocation, async ({ plan, log, settings }) => {
     checkRenames(plan, settings);
     const { appId } = settings;
@@ -38,7 +38,7 @@ export function lag(invocation: Invocation<{ readonly json?: boolean }>): Promis
       lag,
     ]);
     await invocation.print(
-      invocation.flags.json
+      invocation.flags.format === 'json'
         ? `${JSON.stringify({ appId, members, lag: total, partitions })}\n`
         : `${table([['TOPIC', 'PARTITION', 'COMMITTED', 'END', 'LAG'], ...rows])}\nTotal lag ${total}, with ${counted(members, 'worker')} in the group.\n`,
     );

@@ -15,7 +15,7 @@ export function printer(stream: Writable): Print {
         if (error) open = false;
         if (!error || error.code === 'EPIPE' || error.code === 'ECONNRESET') return resolve(open);
         const message = `standard output cannot be written (${reasonOf(error)}), so what it holds is incomplete.`;
-        reject(new WeirError('WEIR_OUTPUT_FAILED', message, { cause: error }));
+        reject(new WeirError('WEIR_CANNOT_PRINT', message, { cause: error }));
       });
     });
 }

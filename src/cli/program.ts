@@ -45,7 +45,7 @@ export async function execute(args: readonly string[]): Promise<number> {
       .action(async (module: string, flags: Flags & F) => {
         const settings = readCommandSettings(flags, process.env);
         logger = loggerFor(settings, name === 'run' && flags.input === undefined && settings.brokers !== undefined);
-        if (flags.worker !== undefined) logger = withFields(logger, { worker: Number(flags.worker) });
+        if (flags.workerIndex !== undefined) logger = withFields(logger, { worker: Number(flags.workerIndex) });
         status = (await action({ module, flags, settings, logger, print })) ?? 0;
       });
   defineCommands(command);
@@ -65,6 +65,8 @@ function defineCommands(command: <F>(name: string, summary: string, action: Acti
     command(name, summary, action).argument('<module>', MODULE);
   const onCluster = (define: Command, ...more: CommandSettingName[]): Command =>
     addSettings(define, (name) => CLUSTER.test(name) || more.includes(name));
+  const format = (choices: readonly string[]): Option =>
+    new Option('--format <format>', 'how to print it').choices(choices).default('text');
   const withInput = (define: Command, mandatory: boolean): Command =>
     define
       .addOption(
@@ -78,7 +80,7 @@ function defineCommands(command: <F>(name: string, summary: string, action: Acti
     withInput(onModule('run', 'runs a topology on files and prints its output, or on Kafka as a service', run), false),
     () => true,
   )
-    .addOption(new Option('--worker <n>').hideHelp())
+    .addOption(new Option('--worker-index <n>').hideHelp())
     .addOption(new Option('--worker-sockets <path>').hideHelp());
 
   const send: Action<InputFlags> = async (given) => (await import('./send.js')).send(given);
@@ -88,7 +90,7 @@ function defineCommands(command: <F>(name: string, summary: string, action: Acti
   );
 
   addSettings(onModule('describe', "prints a topology's stages, nodes and stores", describe), () => false).addOption(
-    new Option('--format <format>', 'how to print it').choices(Object.keys(FORMATS)).default('text'),
+    format(Object.keys(FORMATS)),
   );
 
   const check: Action<unknown> = async (given) => (await import('./check.js')).check(given);
@@ -97,8 +99,8 @@ function defineCommands(command: <F>(name: string, summary: string, action: Acti
     ...(['onError', 'partitions', 'replicationFactor', 'acceptChanges'] as const),
   );
 
-  const lag: Action<{ json?: boolean }> = async (given) => (await import('./lag.js')).lag(given);
-  onCluster(onModule('lag', 'prints how much input has yet to be processed', lag).option('--json', 'prints JSON'));
+  const lag: Action<{ format: string }> = async (given) => (await import('./lag.js')).lag(given);
+  onCluster(onModule('lag', 'prints how much input has yet to be processed', lag).addOption(format(['text', 'json'])));
 
   const reset: Action<{ to: string; yes?: boolean }> = async (given) => (await import('./reset.js')).reset(given);
   onCluster(

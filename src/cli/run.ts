@@ -13,7 +13,7 @@ export interface RunFlags extends Partial<InputFlags> {
   readonly brokers?: string;
   readonly workers?: string;
   /** Given by the parent to each process of `--workers`. */
-  readonly worker?: string;
+  readonly workerIndex?: string;
   /** Likewise: the private directory in which they find each other. */
   readonly workerSockets?: string;
 }
@@ -35,7 +35,7 @@ export async function run(invocation: Invocation<RunFlags>): Promise<number> {
   }
   if (flags.records) throw usage('--records says what a file holds, so it needs --input.');
 
-  const worker = flags.worker === undefined ? undefined : Number(flags.worker);
+  const worker = flags.workerIndex === undefined ? undefined : Number(flags.workerIndex);
   const stop = stopSignal(worker !== undefined, logger);
   if (worker === undefined && (settings.workers ?? 1) > 1) {
     const all = workerFlags(invocation);
@@ -57,7 +57,7 @@ export async function run(invocation: Invocation<RunFlags>): Promise<number> {
 function workerFlags({ settings: { workers = 1, memory = DEFAULT_MEMORY_BYTES, slot = 0 } }: Invocation): string[][] {
   const share = SETTINGS.memory.read(`${Math.floor(memory / workers / 1024)}KB`, `Each worker's share of --memory`);
   return Array.from({ length: workers }, (_, worker) =>
-    Object.entries({ worker, memory: share, slot: slot === 'free' ? slot : slot + worker }).map(
+    Object.entries({ 'worker-index': worker, memory: share, slot: slot === 'free' ? slot : slot + worker }).map(
       ([name, value]) => `--${name}=${value}`,
     ),
   );

@@ -13,7 +13,7 @@ const LAST_CALL_MS = 35_000;
 export function stopSignal(isWorker: boolean, logger: Logger): AbortSignal {
   const controller = new AbortController();
   const giveUp = (): void => {
-    logger.error({ code: 'WEIR_STOP_TIMED_OUT' }, 'WEIR_STOP_TIMED_OUT: it has not stopped in 35 s, and ends now.');
+    logger.error({ code: 'WEIR_STOP_TIMEOUT' }, 'WEIR_STOP_TIMEOUT: it has not stopped in 35 s, and ends now.');
     process.exit(1);
   };
   controller.signal.addEventListener('abort', () => setTimeout(giveUp, LAST_CALL_MS));

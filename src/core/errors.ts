@@ -1,5 +1,6 @@
-/** A stable name for one kind of failure. `docs/errors.md` lists them. */
-export type ErrorCode = `WEIR_${string}`;
+import type { ErrorCode } from './error-code.js';
+
+export type { ErrorCode };
 
 /** Every error that weir raises. Match on `code`; the message is for people and may change. */
 export class WeirError extends Error {

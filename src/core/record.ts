@@ -1,7 +1,7 @@
 /** A record's headers: ordered pairs of a name and bytes or null. A name may repeat. */
-export type Headers = readonly (readonly [name: string, value: Uint8Array | null])[];
+export type RecordHeaders = readonly (readonly [name: string, value: Uint8Array | null])[];
 
-export const NO_HEADERS: Headers = Object.freeze([]);
+export const NO_HEADERS: RecordHeaders = Object.freeze([]);
 
 /** Where a record was read. */
 export interface Origin {
@@ -14,7 +14,7 @@ export interface Origin {
 export interface RecordMetadata {
   /** Event time, in epoch milliseconds. */
   readonly timestamp: number;
-  readonly headers: Headers;
+  readonly headers: RecordHeaders;
   /** The input record that this one came from. For the output of a timer or a closing window, the offset is -1. */
   readonly origin: Origin;
 }
@@ -34,13 +34,13 @@ export interface RawRecord {
   readonly valueEnd: number;
   readonly offset: number;
   readonly timestamp: number;
-  readonly headers: Headers;
+  readonly headers: RecordHeaders;
 }
 
 export const HEADERS_ADVICE = "Give pairs of a name and bytes or null, as in [['trace', Buffer.from('1')]]";
 
 /** For headers that come from a user. */
-export function areHeaders(headers: unknown): headers is Headers {
+export function areHeaders(headers: unknown): headers is RecordHeaders {
   const isPair = (header: unknown): boolean =>
     Array.isArray(header) && typeof header[0] === 'string' && (header[1] === null || ArrayBuffer.isView(header[1]));
   return Array.isArray(headers) && headers.every(isPair);

@@ -1,6 +1,6 @@
 import { type Duration, toMillis } from '../core/duration.js';
 import { quote, reasonOf } from '../core/errors.js';
-import type { Headers } from '../core/record.js';
+import type { RecordHeaders } from '../core/record.js';
 import { codecOf } from '../serde/codec.js';
 import { json } from '../serde/json.js';
 import type { Serde } from '../serde/serde.js';
@@ -32,7 +32,7 @@ export interface SourcePage<K, V, Cursor> {
     readonly key: K;
     readonly value: V;
     readonly timestamp?: number;
-    readonly headers?: Headers;
+    readonly headers?: RecordHeaders;
   }[];
   /** What the next `fetch` gets: any JSON value. It commits with these records. */
   readonly cursor: Cursor;

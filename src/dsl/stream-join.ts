@@ -25,7 +25,7 @@ export interface StreamJoinOptions<R> extends NewValue<R> {
 }
 
 /** Options of a left or outer join of two streams. */
-export interface PaddedJoinOptions<R> extends StreamJoinOptions<R> {
+export interface OuterJoinOptions<R> extends StreamJoinOptions<R> {
   /**
    * Emits all records that have had no match once there has been neither input nor lag for this long, by the wall clock.
    * Processing the same input again may then give other results. Default: only a later record ends the wait.
@@ -33,7 +33,7 @@ export interface PaddedJoinOptions<R> extends StreamJoinOptions<R> {
   readonly closeAfterIdle?: Duration;
 }
 
-type Given = Partial<Omit<PaddedJoinOptions<never>, 'value'>> & { readonly value?: unknown };
+type Given = Partial<Omit<OuterJoinOptions<never>, 'value'>> & { readonly value?: unknown };
 
 export function addStreamJoin(left: Flow, right: Flow, type: JoinType, joiner: unknown, options?: Given): Flow {
   const operation = JOIN_METHODS[type];

@@ -14,14 +14,14 @@ import { groupBy, groupByKey, type GroupOptions } from './groupings.js';
 import { addGlobalJoin, addLookupJoin, type GlobalJoinOptions, type LookupJoinOptions } from './lookup-joins.js';
 import { addRepartition, type RepartitionOptions } from './repartition.js';
 import { addCallback } from './stateless.js';
-import { addStreamJoin, type PaddedJoinOptions, type StreamJoinOptions } from './stream-join.js';
+import { addStreamJoin, type OuterJoinOptions, type StreamJoinOptions } from './stream-join.js';
 import { Table } from './table.js';
 import { addToTable, type TableOptions } from './tables.js';
 import { addSink } from './topics.js';
 import { addTransform, type TransformOptions } from './transformers.js';
 
 /** One case of `route`: which records it takes, and what it does with them. */
-export interface Handler<K, V, KOut, VOut> extends Named {
+export interface RouteHandler<K, V, KOut, VOut> extends Named {
   readonly accepts: RecordCallback<K, V, boolean>;
   readonly handle: (records: Stream<K, V>) => Stream<KOut, VOut>;
 }
@@ -128,8 +128,8 @@ export class Stream<K, V> {
   }
 
   /** Gives each record to the first handler that accepts it, and merges their results. Others are dropped and counted. */
-  route<KOut, VOut>(handlers: readonly Handler<K, V, KOut, VOut>[], options?: Named): Stream<KOut, VOut> {
-    const handle = (handler: Handler<K, V, KOut, VOut>, arm: Flow): Flow =>
+  route<KOut, VOut>(handlers: readonly RouteHandler<K, V, KOut, VOut>[], options?: Named): Stream<KOut, VOut> {
+    const handle = (handler: RouteHandler<K, V, KOut, VOut>, arm: Flow): Flow =>
       Stream.flowOf(handler.handle(new Stream(arm)), "The result of a handler's handle()");
     return new Stream(addRoute(this.#flow, handlers, handle, options));
   }
@@ -200,7 +200,7 @@ export class Stream<K, V> {
   leftJoin<Right, R>(
     other: Stream<NonNullable<K>, Right> | Stream<K | null, Right>,
     joiner: Joiner<K, NonNullable<V>, NonNullable<Right> | null, R>,
-    options: PaddedJoinOptions<R>,
+    options: OuterJoinOptions<R>,
   ): Stream<K, R>;
   /** Joins each record with its key's row, or with null. A change of the table emits nothing. */
   leftJoin<Row, R>(
@@ -216,7 +216,7 @@ export class Stream<K, V> {
   outerJoin<Right, R>(
     other: Stream<K, Right>,
     joiner: Joiner<K, NonNullable<V> | null, NonNullable<Right> | null, R>,
-    options: PaddedJoinOptions<R>,
+    options: OuterJoinOptions<R>,
   ): Stream<K, R> {
     const right = Stream.flowOf(other, "The first argument of a stream's outerJoin()");
     return new Stream(addStreamJoin(this.#flow, right, 'outer', joiner, options));

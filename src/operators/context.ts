@@ -2,15 +2,15 @@ import { quote, WeirError } from '../core/errors.js';
 import { withFields } from '../core/logger.js';
 import { storeSpecOf, type StoreDefinition } from '../topology/store.js';
 import type { TransformNode } from '../topology/stream-nodes.js';
-import type { Context } from '../topology/transformer.js';
+import type { TransformerContext } from '../topology/transformer.js';
 import type { Calls } from './calls.js';
 import type { Scope } from './operator.js';
 import { storeKindOf } from './stores/kinds.js';
 
-type Timing = Pick<Context, 'schedule' | 'setTimer' | 'clearTimer'>;
+type Timing = Pick<TransformerContext, 'schedule' | 'setTimer' | 'clearTimer'>;
 
 /** What one transformer sees of its task. */
-export function createContext(node: TransformNode, scope: Scope, calls: Calls, timing: Timing): Context {
+export function createContext(node: TransformNode, scope: Scope, calls: Calls, timing: Timing): TransformerContext {
   const stores = new Map<unknown, unknown>(
     node.stores
       .filter((spec) => spec !== node.timers)

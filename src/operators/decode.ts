@@ -1,6 +1,6 @@
 import { reasonOf, WeirError } from '../core/errors.js';
 import { isThenable } from '../core/pending.js';
-import type { Headers, Origin, RawRecord, StreamRecord } from '../core/record.js';
+import type { RecordHeaders, Origin, RawRecord, StreamRecord } from '../core/record.js';
 import { codecOf } from '../serde/codec.js';
 import { isSerdeFault, sortOf } from '../serde/refusal.js';
 import type { SomeSerde } from '../serde/serde.js';
@@ -18,7 +18,13 @@ export function recordDecoder(topic: TopicSpec): RecordDecoder {
   const readKey = partReader('key', keySerdeOf(topic), validates);
   const readValue = partReader('value', topic.value, validates);
   const { timestamp: extract } = topic;
-  const assemble = (key: unknown, value: unknown, time: number, headers: Headers, origin: Origin): StreamRecord => {
+  const assemble = (
+    key: unknown,
+    value: unknown,
+    time: number,
+    headers: RecordHeaders,
+    origin: Origin,
+  ): StreamRecord => {
     const timestamp = extract === undefined || value === null ? kafkaTime(time) : extractedTime(extract, value, key);
     return { key, value, timestamp, headers, origin };
   };

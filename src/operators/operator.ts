@@ -2,7 +2,7 @@ import type { ByteString, Payload } from '../core/bytes.js';
 import type { Clock } from '../core/clock.js';
 import type { Logger } from '../core/logger.js';
 import type { Pending } from '../core/pending.js';
-import type { Headers, Origin, StreamRecord } from '../core/record.js';
+import type { RecordHeaders, Origin, StreamRecord } from '../core/record.js';
 import type { ByteReader, ByteStore } from '../state/byte-store.js';
 import type { Journal } from '../state/journal.js';
 import type { GlobalSpec, NodeId, StoreSpec, TopicSpec } from '../topology/node.js';
@@ -101,7 +101,13 @@ export interface Sink {
    * Throws `WEIR_RECORD_TOO_LARGE` for a record that the log would refuse. The sink keeps `value` until the unit ends.
    * Without `partition` the key's hash decides, and a null key stays with the task's number.
    */
-  write(key: ByteString | null, value: Payload | null, timestamp: number, headers: Headers, partition?: number): void;
+  write(
+    key: ByteString | null,
+    value: Payload | null,
+    timestamp: number,
+    headers: RecordHeaders,
+    partition?: number,
+  ): void;
 }
 
 export interface Mark {

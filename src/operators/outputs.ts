@@ -1,6 +1,6 @@
 import { WeirError } from '../core/errors.js';
 import { isThenable, type Pending } from '../core/pending.js';
-import { areHeaders, type Headers, HEADERS_ADVICE, type StreamRecord } from '../core/record.js';
+import { areHeaders, type RecordHeaders, HEADERS_ADVICE, type StreamRecord } from '../core/record.js';
 import { sortOf } from '../serde/refusal.js';
 import type { Output } from '../topology/transformer.js';
 import { eachInTurn, isIterable } from './callback.js';
@@ -57,7 +57,7 @@ function recordOf(output: unknown, cause: StreamRecord, keepsKey: boolean): Stre
 }
 
 /** A copy, since a sink reads them only when the record is done. */
-function copyOf(headers: unknown): Headers {
+function copyOf(headers: unknown): RecordHeaders {
   if (areHeaders(headers)) return headers.map(([name, bytes]) => [name, bytes && Buffer.from(bytes)]);
   throw badOutput(`has bad headers. ${HEADERS_ADVICE}`);
 }

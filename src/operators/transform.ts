@@ -2,7 +2,7 @@ import { quote, WeirError } from '../core/errors.js';
 import { isThenable, type Pending } from '../core/pending.js';
 import { NO_HEADERS, type StreamRecord } from '../core/record.js';
 import type { TransformNode } from '../topology/stream-nodes.js';
-import type { Context, Tick, Timer } from '../topology/transformer.js';
+import type { TransformerContext, Tick, Timer } from '../topology/transformer.js';
 import { SharingCalls } from './async/sharing-calls.js';
 import { Calls } from './calls.js';
 import { createContext } from './context.js';
@@ -24,7 +24,7 @@ export function hostTransformer(
   next: Step,
   scope: Scope,
   calls: Calls,
-): { transformer: SomeTransformer; context: Context; operator: Exclude<Operator, Step> } {
+): { transformer: SomeTransformer; context: TransformerContext; operator: Exclude<Operator, Step> } {
   const transformer = newTransformer(node);
   const emit = emitter(node.kind === 'transformValues', next);
   const schedules = transformer.onTick && new Schedules(scope, (tick) => calls.run(tick.at, onTick, tick));
@@ -32,7 +32,7 @@ export function hostTransformer(
   const { setTimer, clearTimer } = timers ?? noTimers(node.label);
   let starting = true;
 
-  const schedule: Context['schedule'] = (name, options) => {
+  const schedule: TransformerContext['schedule'] = (name, options) => {
     calls.checkOpen();
     calls.checkActive('called schedule()');
     if (schedules !== undefined) return schedules.add(name, options, starting);

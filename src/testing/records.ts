@@ -1,5 +1,5 @@
 import { quote, reasonOf, WeirError } from '../core/errors.js';
-import { areHeaders, type Headers, HEADERS_ADVICE, NO_HEADERS } from '../core/record.js';
+import { areHeaders, type RecordHeaders, HEADERS_ADVICE, NO_HEADERS } from '../core/record.js';
 import { didYouMean } from '../core/spelling.js';
 import { RecordCursor } from '../log/batch/record-cursor.js';
 import type { Log, TopicInfo } from '../log/log.js';
@@ -18,7 +18,7 @@ export interface TestInput<K, V> {
   readonly value: V | null;
   /** The Kafka record's time, which a topic's `timestamp` function overrides. Default: the wall clock. */
   readonly timestamp?: number;
-  readonly headers?: Headers;
+  readonly headers?: RecordHeaders;
 }
 
 /** A record from `read`. */
@@ -27,7 +27,7 @@ export interface TestOutput<K, V> {
   /** Null is a tombstone. */
   readonly value: V | null;
   readonly timestamp: number;
-  readonly headers: Headers;
+  readonly headers: RecordHeaders;
 }
 
 /** Adds all of them, or throws for the first that cannot be written. */

@@ -1,6 +1,6 @@
 import type { ByteString, Payload } from '../core/bytes.js';
 import { partitionOf } from '../core/key-hash.js';
-import type { Headers } from '../core/record.js';
+import type { RecordHeaders } from '../core/record.js';
 import { BatchWriter } from '../log/batch/batch-writer.js';
 import type { Log, Writer } from '../log/log.js';
 import type { DeployedTopic } from '../runtime/deploy/deployment.js';
@@ -26,7 +26,7 @@ export class TopicWriter {
   }
 
   /** Gives the record's partition. It throws, and adds nothing, for a record that the topic would refuse. */
-  add(key: ByteString | null, value: Payload | null, timestamp: number, headers: Headers): number {
+  add(key: ByteString | null, value: Payload | null, timestamp: number, headers: RecordHeaders): number {
     const { rules, partitions } = this.#topic;
     rules.check(key, value, timestamp, headers);
     const partition = key === null ? this.#flushes % partitions : partitionOf(this.#placedBy(key), partitions);

@@ -1,6 +1,6 @@
 import type { Duration } from '../core/duration.js';
 import type { Logger } from '../core/logger.js';
-import type { Headers, StreamRecord } from '../core/record.js';
+import type { RecordHeaders, StreamRecord } from '../core/record.js';
 import type { ClockName } from './clock-name.js';
 import type { StoreDefinition } from './store.js';
 
@@ -8,7 +8,7 @@ import type { StoreDefinition } from './store.js';
 export interface ValueOutput<V> {
   readonly value: V;
   readonly timestamp?: number;
-  readonly headers?: Headers;
+  readonly headers?: RecordHeaders;
 }
 
 /** What `transform` sends on. */
@@ -46,7 +46,7 @@ export interface Timer<K> {
 }
 
 /** What a task offers to a transformer. Once the task has closed, using it throws `WEIR_TASK_CLOSED`. */
-export interface Context {
+export interface TransformerContext {
   /** This task's part of a store that the node lists in `stores`. */
   store<Store>(definition: StoreDefinition<Store>): Store;
   /** Has `onTick` called at intervals, in place of any schedule of the same name. Returns a function that cancels. */
@@ -69,10 +69,10 @@ export interface Context {
 /** Turns each record into any number of others. Every task has an instance of its own. */
 export interface Transformer<K, V, KOut, VOut> {
   /** Runs before the task's first record, once its stores are restored. */
-  init?: (context: Context) => void | Promise<void>;
-  transform: (record: StreamRecord<K, V>, context: Context) => Outputs<KOut, VOut>;
-  onTimer?: (timer: Timer<K>, context: Context) => Outputs<KOut, VOut>;
-  onTick?: (tick: Tick, context: Context) => Outputs<KOut, VOut>;
+  init?: (context: TransformerContext) => void | Promise<void>;
+  transform: (record: StreamRecord<K, V>, context: TransformerContext) => Outputs<KOut, VOut>;
+  onTimer?: (timer: Timer<K>, context: TransformerContext) => Outputs<KOut, VOut>;
+  onTick?: (tick: Tick, context: TransformerContext) => Outputs<KOut, VOut>;
   /** Runs when the task closes. Its stores are closed by then. */
   close?: () => void | Promise<void>;
 }
@@ -80,12 +80,12 @@ export interface Transformer<K, V, KOut, VOut> {
 /** A transformer whose outputs keep the input's key. */
 export interface ValueTransformer<K, V, VOut> {
   /** Runs before the task's first record, once its stores are restored. */
-  init?: (context: Context) => void | Promise<void>;
-  transform: (record: StreamRecord<K, V>, context: Context) => ValueOutputs<VOut>;
+  init?: (context: TransformerContext) => void | Promise<void>;
+  transform: (record: StreamRecord<K, V>, context: TransformerContext) => ValueOutputs<VOut>;
   /** Its outputs have the timer's key. */
-  onTimer?: (timer: Timer<K>, context: Context) => ValueOutputs<VOut>;
+  onTimer?: (timer: Timer<K>, context: TransformerContext) => ValueOutputs<VOut>;
   /** A tick has no key to keep, so it can work on stores but not emit. */
-  onTick?: (tick: Tick, context: Context) => void | Promise<void>;
+  onTick?: (tick: Tick, context: TransformerContext) => void | Promise<void>;
   /** Runs when the task closes. Its stores are closed by then. */
   close?: () => void | Promise<void>;
 }

@@ -6,7 +6,7 @@ import { defineStore, type ScanOptions, type RowTypes, type StoreDefinition, typ
 import { positive } from './windows.js';
 
 /** Which of a key's windows `fetch` gives. Both times are epoch milliseconds, and are included. */
-export interface FetchOptions {
+export interface WindowFetchOptions {
   /** The earliest start of a window, or end of a session. */
   readonly from?: number;
   /** The latest start. */
@@ -18,7 +18,7 @@ export interface FetchOptions {
 
 interface WindowsReader<K, V> {
   /** A key's windows, oldest first. */
-  readonly fetch: (key: K, options?: FetchOptions) => [window: Windowed<K>, value: V][];
+  readonly fetch: (key: K, options?: WindowFetchOptions) => [window: Windowed<K>, value: V][];
   /** The windows of all keys. It is lazy, and gives them as they were at its first pull. */
   readonly entries: (
     options?: Pick<ScanOptions<K>, 'prefix' | 'reverse' | 'limit'>,

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
-import { configFromEnv, createApp } from 'weir-streams';
+import { optionsFromEnv, createApp } from 'weir-streams';
 import jobTracker from '../../topologies/job-tracker/index.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'weir-secrets-'));
@@ -11,7 +11,7 @@ const file = (name, content) => (writeFileSync(join(folder, name), content), joi
 
 const PEM = '-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----';
 const SECRET = 'hunter2';
-const fromEnv = (env) => configFromEnv({ WEIR_BROKERS: '127.0.0.1:1', ...env });
+const fromEnv = (env) => optionsFromEnv({ WEIR_BROKERS: '127.0.0.1:1', ...env });
 const scram = { WEIR_SASL_MECHANISM: 'SCRAM-SHA-512', WEIR_SASL_USERNAME: 'me' };
 
 function refusal(make) {

@@ -85,7 +85,7 @@ describe('an input file', () => {
         for (const [at, byte] of changes) damaged[at % damaged.length] = byte;
         const [whole, pieces] = [await read(damaged), await read(damaged, size)];
         for (const { entries, error } of [whole, pieces]) {
-          expect(error === undefined || isWeirError(error, 'WEIR_UNREADABLE_INPUT')).toBe(true);
+          expect(error === undefined || isWeirError(error, 'WEIR_CANNOT_READ_INPUT')).toBe(true);
           for (const { text, value, problem } of entries) if (!problem) expect(JSON.parse(text)).toEqual(value);
         }
         if (!whole.error) expect(outline(pieces.entries)).toEqual(outline(whole.entries));

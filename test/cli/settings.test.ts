@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { configFromEnv, createApp, defineTopology } from 'weir-streams';
+import { optionsFromEnv, createApp, defineTopology } from 'weir-streams';
 import { createLogger, secretsOf } from '../../src/cli/logs.js';
 import { targetOf } from '../../src/cli/reset.js';
 import { readCommandSettings } from '../../src/cli/settings.js';
@@ -16,12 +16,12 @@ describe('settings', () => {
     ['weir_brokers', 'WEIR_BROKERS'],
     ['WEIR_BOOTSTRAP_SERVERS', 'WEIR_BROKERS'],
   ])('suggest a variable for %s', (slip, meant) => {
-    expect(() => configFromEnv({ WEIR_BROKERS: 'a:1', [slip]: 'x' })).toThrow(`Did you mean ${meant}?`);
+    expect(() => optionsFromEnv({ WEIR_BROKERS: 'a:1', [slip]: 'x' })).toThrow(`Did you mean ${meant}?`);
   });
 
   it('leave alone the variables of the command and of others', () => {
     const env = { WEIR_BROKERS: 'a:1', WEIR_WORKERS: '2', WEIR_LOG_LEVEL: 'warn', WEIR_SERVICE_HOST: '10.0.0.1' };
-    expect(configFromEnv(env)).toEqual({ brokers: ['a:1'] });
+    expect(optionsFromEnv(env)).toEqual({ brokers: ['a:1'] });
   });
 
   it.each([

@@ -88,7 +88,7 @@ describe.skipIf(lacks('kcat')).concurrent('the command on Kafka', { timeout: 240
     expect(failed.status).toBe(1);
     expect(parseLines(failed.stderr).at(-1).msg).toContain(`topic "${input}" partition 0 offset 1`);
     expect(linesOf(output)).toEqual(['k 1']);
-    const { partitions } = JSON.parse((await command('lag', COUNTER, '--json')).stdout);
+    const { partitions } = JSON.parse((await command('lag', COUNTER, '--format=json')).stdout);
     expect(partitions).toEqual([{ topic: input, partition: 0, committed: 1, end: 11, lag: 10 }]);
 
     expect(await catchUp(COUNTER, '--on-error', `dead-letter:${app}.bad`)).toMatchObject(OK);
@@ -129,7 +129,7 @@ describe.skipIf(lacks('kcat')).concurrent('the command on Kafka', { timeout: 240
     expect(await catchUp(filtered, '--state-dir', 'second')).toMatchObject(OK);
     old.child.kill('SIGTERM');
     expect(await old.ended).toMatchObject(OK);
-    expect(JSON.parse((await command('lag', COUNTER, '--json')).stdout)).toMatchObject({ lag: 0, members: 0 });
+    expect(JSON.parse((await command('lag', COUNTER, '--format=json')).stdout)).toMatchObject({ lag: 0, members: 0 });
 
     const planned = await command('reset', renamed);
     expect(planned).toMatchObject({ status: 2, stdout: expect.stringContaining(`${app}-counts-changelog`) });

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { configFromEnv, createApp } from 'weir-streams';
+import { optionsFromEnv, createApp } from 'weir-streams';
 import { testApp } from 'weir-streams/testing';
 import { silentLogger } from '../../src/core/logger.js';
 import { RecordCursor } from '../../src/log/batch/record-cursor.js';
@@ -125,10 +125,10 @@ describe.skipIf(lacks('java', 'openssl'))('on a secured broker', () => {
         }),
       ],
       [
-        'from configFromEnv',
+        'from optionsFromEnv',
         'BOTH',
         () =>
-          configFromEnv({
+          optionsFromEnv({
             WEIR_BROKERS: broker.listener('BOTH')[0],
             WEIR_SSL_CA: broker.pem('ca.pem'),
             WEIR_SASL_MECHANISM: 'OAUTHBEARER',

@@ -52,7 +52,7 @@ describe('offset metadata', () => {
       ends: new Map(),
       marks: many(markKey, 100),
     });
-    expect(() => encodeMetadata(1, 1, { ...note, marks: many(markKey, 200) })).toThrow('WEIR_TASK_TOO_LARGE');
+    expect(() => encodeMetadata(1, 1, { ...note, marks: many(markKey, 200) })).toThrow('WEIR_METADATA_TOO_LARGE');
   });
 
   it('refuses a later version', () => {

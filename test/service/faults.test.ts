@@ -149,16 +149,12 @@ describe('an instance that restores', () => {
     const figures = async () => (await get('/metrics')).text.match(/^weir_re(ady|store).*/gm);
     expect(await figures()).toEqual([
       'weir_ready 0',
-      'weir_restored_records_total 0',
-      `weir_restore_remaining_records ${end}`,
+      'weir_records_restored_total 0',
+      `weir_restore_lag_records ${end}`,
     ]);
     resume();
     await app.ready();
-    expect(await figures()).toEqual([
-      'weir_ready 1',
-      'weir_restored_records_total 8',
-      'weir_restore_remaining_records 0',
-    ]);
+    expect(await figures()).toEqual(['weir_ready 1', 'weir_records_restored_total 8', 'weir_restore_lag_records 0']);
   });
 
   it('stays healthy under more waiting queries than it takes', async () => {

@@ -9,8 +9,8 @@ import {
   string,
   topic,
   type Builder,
-  type Context,
-  type Handler,
+  type TransformerContext,
+  type RouteHandler,
   type NotPromise,
   type Outputs,
   type Stream,
@@ -64,7 +64,7 @@ export const wider: Stream<string | null, { type: string }> = events;
 text.mapValues((value) => (value ? 'some' : null), { value: string() });
 
 class Measure implements Transformer<string, string, string, number> {
-  transform({ key, value }: StreamRecord<string, string>, context: Context): Outputs<string, number> {
+  transform({ key, value }: StreamRecord<string, string>, context: TransformerContext): Outputs<string, number> {
     context.store(store).update(key, (old) => ({ n: (old?.n ?? 0) + 1 }));
     return { key, value: value.length };
   }
@@ -89,7 +89,7 @@ const generated = text.transform(() => ({
 }));
 expectTypeOf(generated).toEqualTypeOf<Measured>();
 
-const measure: Handler<string, string, string, number> = { accepts: (v) => v !== '', handle: lengths };
+const measure: RouteHandler<string, string, string, number> = { accepts: (v) => v !== '', handle: lengths };
 expectTypeOf(
   text.route([measure, { accepts: (v) => v === '', handle: (s) => s.mapValues(Number) }]),
 ).toEqualTypeOf<Measured>();
@@ -134,4 +134,4 @@ arms.long.mapValues((event) => event.n);
 // @ts-expect-error: 'number' is not assignable to type 'string'
 topic('t', { key: string(), value: int32(), keyOf: (value) => value });
 // @ts-expect-error: 'string' is not assignable to type 'number'
-export const wrongValue = (context: Context) => context.store(store).put('a', { n: '1' });
+export const wrongValue = (context: TransformerContext) => context.store(store).put('a', { n: '1' });

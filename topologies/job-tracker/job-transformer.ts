@@ -1,4 +1,4 @@
-import type { Context, StreamRecord, ValueOutput, ValueTransformer } from 'weir-streams';
+import type { TransformerContext, StreamRecord, ValueOutput, ValueTransformer } from 'weir-streams';
 import type { Job, JobEvent } from './schemas.js';
 import { jobStore } from './topics.js';
 
@@ -13,7 +13,10 @@ export class JobTransformer implements ValueTransformer<string, JobEvent, Job> {
     this.#apply = apply;
   }
 
-  transform({ key, value: event }: StreamRecord<string, JobEvent>, context: Context): ValueOutput<Job> | undefined {
+  transform(
+    { key, value: event }: StreamRecord<string, JobEvent>,
+    context: TransformerContext,
+  ): ValueOutput<Job> | undefined {
     const store = context.store(jobStore);
     const stored = store.get(key);
     const job = this.#apply(stored ?? newJob(event), event);

@@ -1,4 +1,4 @@
-import type { Handler } from 'weir-streams';
+import type { RouteHandler } from 'weir-streams';
 import { JobTransformer } from './job-transformer.js';
 import type { Job, JobEvent } from './schemas.js';
 import { jobStore } from './topics.js';
@@ -12,7 +12,7 @@ const OUTCOMES: Record<string, Job['state']> = {
 };
 
 /** Takes the events that end an attempt. */
-export const outcome: Handler<string, JobEvent, string, Job> = {
+export const outcome: RouteHandler<string, JobEvent, string, Job> = {
   name: 'outcome',
   accepts: (event) => Object.hasOwn(OUTCOMES, event.type),
   handle: (events) =>

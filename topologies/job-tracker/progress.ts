@@ -1,10 +1,10 @@
-import type { Handler } from 'weir-streams';
+import type { RouteHandler } from 'weir-streams';
 import { JobTransformer } from './job-transformer.js';
 import type { Job, JobEvent } from './schemas.js';
 import { jobStore } from './topics.js';
 
 /** Takes the events of a job that is on its way. */
-export const progress: Handler<string, JobEvent, string, Job> = {
+export const progress: RouteHandler<string, JobEvent, string, Job> = {
   name: 'progress',
   accepts: ({ type }) => type === 'submit' || type === 'schedule' || type === 'update',
   handle: (events) =>

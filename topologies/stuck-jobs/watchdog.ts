@@ -1,4 +1,4 @@
-import type { Context, StreamRecord, Timer, ValueOutput, ValueTransformer } from 'weir-streams';
+import type { TransformerContext, StreamRecord, Timer, ValueOutput, ValueTransformer } from 'weir-streams';
 import { type JobEvent, type PendingJob, pendingJobs, type StuckJob } from './topics.js';
 
 export const PATIENCE_MS = 5 * 60_000;
@@ -9,7 +9,7 @@ type Alert = ValueOutput<StuckJob> | undefined;
 
 /** Alerts once for each wait that lasts too long. It goes by the events' own time, so a replay gives the same alerts. */
 export class Watchdog implements ValueTransformer<string, JobEvent, StuckJob> {
-  transform({ key, value: event }: StreamRecord<string, JobEvent>, context: Context): Alert {
+  transform({ key, value: event }: StreamRecord<string, JobEvent>, context: TransformerContext): Alert {
     const pending = context.store(pendingJobs);
     const job = pending.get(key);
     if (job === undefined && event.type === 'submit') {
@@ -23,7 +23,7 @@ export class Watchdog implements ValueTransformer<string, JobEvent, StuckJob> {
     return !job.alerted && event.at >= job.since + PATIENCE_MS ? alert(key, job) : undefined;
   }
 
-  onTimer({ key }: Timer<string>, context: Context): Alert {
+  onTimer({ key }: Timer<string>, context: TransformerContext): Alert {
     const job = context.store(pendingJobs).update(key, (job) => (job ? { ...job, alerted: true } : null));
     return job ? alert(key, job) : undefined;
   }

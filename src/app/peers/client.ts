@@ -1,5 +1,5 @@
 import { Agent, type IncomingMessage, request, type RequestOptions } from 'node:http';
-import { quote, reasonOf, WeirError } from '../../core/errors.js';
+import { type ErrorCode, quote, reasonOf, WeirError } from '../../core/errors.js';
 import type { PeerRequest } from './node.js';
 
 export const PEER_PATH = '/_weir/peer/1';
@@ -36,7 +36,7 @@ export class PeerClient {
     const agent = 'query' in message ? this.#queries : this.#others;
     let body: {
       readonly answer?: unknown;
-      readonly error?: { readonly code: `WEIR_${string}`; readonly message: string };
+      readonly error?: { readonly code: ErrorCode; readonly message: string };
     };
     try {
       const response = await new Promise<IncomingMessage>((resolve, reject) => {
@@ -48,14 +48,14 @@ export class PeerClient {
       if (!('answer' in body) && !body.error?.code?.startsWith('WEIR_')) throw new Error('it is not a weir instance');
     } catch (cause) {
       throw new WeirError(
-        'WEIR_PEER_UNREACHABLE',
+        'WEIR_PEER_UNAVAILABLE',
         `the instance at ${quote(name)} gave no answer (${reasonOf(cause)})`,
         { cause },
       );
     }
     if (body.error === undefined) return body.answer;
     const { code, message: reason } = body.error;
-    if (!['WEIR_UNAUTHORIZED', 'WEIR_FOREIGN_HOST', 'WEIR_TOKEN_REQUIRED'].includes(code))
+    if (!['WEIR_BAD_TOKEN', 'WEIR_FOREIGN_HOST', 'WEIR_TOKEN_REQUIRED'].includes(code))
       throw new WeirError(code, reason);
     throw new WeirError(
       'WEIR_PEER_REFUSED',

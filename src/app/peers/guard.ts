@@ -1,5 +1,6 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { hostname } from 'node:os';
+import type { ErrorCode } from '../../core/errors.js';
 import type { PeerOptions } from './options.js';
 
 /** `'open'` routes tell nothing about the data, `'status'` routes count it, and `'state'` routes show it. */
@@ -16,7 +17,7 @@ export interface Caller {
 
 export interface Refusal {
   readonly status: 401 | 403;
-  readonly code: `WEIR_${string}`;
+  readonly code: ErrorCode;
   readonly message: string;
 }
 
@@ -35,7 +36,7 @@ export function refusalOf(
     if (access === 'open' || timingSafeEqual(digest(given), digest(token))) return undefined;
     return {
       status: 401,
-      code: 'WEIR_UNAUTHORIZED',
+      code: 'WEIR_BAD_TOKEN',
       message: 'Send the header "Authorization: Bearer" with the token.',
     };
   }

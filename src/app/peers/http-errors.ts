@@ -4,14 +4,14 @@ import type { ContentfulStatusCode } from 'hono/utils/http-status';
 import { type ErrorCode, isWeirError, reasonOf } from '../../core/errors.js';
 import type { Logger } from '../../core/logger.js';
 
-const STATUSES: Readonly<Record<ErrorCode, ContentfulStatusCode>> = {
+const STATUSES: Readonly<Partial<Record<ErrorCode, ContentfulStatusCode>>> = {
   WEIR_BAD_ARGUMENT: 400,
   WEIR_CANNOT_SERIALIZE: 400,
   WEIR_NOT_FOUND: 404,
   WEIR_UNKNOWN_STORE: 404,
   WEIR_PEER_REFUSED: 502,
   WEIR_NO_PEERS: 502,
-  WEIR_PEER_UNREACHABLE: 503,
+  WEIR_PEER_UNAVAILABLE: 503,
   WEIR_STORE_UNAVAILABLE: 503,
   WEIR_STOPPED: 503,
   WEIR_BUSY: 503,

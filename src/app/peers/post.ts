@@ -74,7 +74,7 @@ export class Post {
         if (typeof message !== 'object' || message === null)
           throw new WeirError('WEIR_BAD_ARGUMENT', 'the body is no request.');
         if ((message.app ?? owner.appId) !== owner.appId)
-          throw new WeirError('WEIR_PEER_UNREACHABLE', `its owner's address leads to ${quote(owner.appId)}`);
+          throw new WeirError('WEIR_PEER_UNAVAILABLE', `its owner's address leads to ${quote(owner.appId)}`);
         return c.json({ answer: await this.#deliver(message, c.req.raw.signal) });
       })
       .onError(answerErrors(owner.logger))
@@ -148,7 +148,7 @@ export class Post {
     if (isWorker(worker)) {
       return this.#client.post(`worker ${worker}`, { socketPath: this.#socketOf(worker) }, message, signal);
     }
-    throw new WeirError('WEIR_PEER_UNREACHABLE', 'this instance has no such worker');
+    throw new WeirError('WEIR_PEER_UNAVAILABLE', 'this instance has no such worker');
   }
 
   #socketOf(index: number): string {

@@ -1,7 +1,7 @@
 import { type ByteString, type Payload, toByteString } from '../../core/bytes.js';
 import { quote, reasonOf } from '../../core/errors.js';
 import { isThenable } from '../../core/pending.js';
-import { type Headers, NO_HEADERS } from '../../core/record.js';
+import { type RecordHeaders, NO_HEADERS } from '../../core/record.js';
 import { didYouMean } from '../../core/spelling.js';
 import type { Codec } from '../../serde/codec.js';
 import type { Node } from '../../topology/graph.js';
@@ -32,7 +32,7 @@ export interface FileRecord {
   readonly timestamp: number | undefined;
   /** The one that the topology will see, if the record has one at all. A global table takes no heed of it. */
   readonly eventTime: number | undefined;
-  readonly headers: Headers;
+  readonly headers: RecordHeaders;
 }
 
 type Parts = Pick<FileRecord, 'timestamp' | 'headers'> & { readonly key?: { value: unknown; text: string } };
@@ -88,7 +88,7 @@ export function looksWhole(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && Object.hasOwn(value, 'value');
 }
 
-function headersOf(json: unknown): Headers {
+function headersOf(json: unknown): RecordHeaders {
   const pairs: unknown[] = Array.isArray(json) ? json : typeof json === 'object' ? Object.entries(json!) : [json];
   return pairs.map((pair) => {
     if (!Array.isArray(pair) || pair.length !== 2 || typeof pair[0] !== 'string') {

@@ -103,7 +103,7 @@ function refuseOtherFormat(name: string, head: Buffer): void {
   const format = Object.entries(OTHER_FORMATS).find(([start]) => magic.startsWith(start))?.[1];
   if (format === undefined) return;
   throw new WeirError(
-    'WEIR_UNREADABLE_INPUT',
+    'WEIR_CANNOT_READ_INPUT',
     `${quote(name)} is ${format}. Give JSON in UTF-8 or UTF-16, plain or gzipped; "--input -" reads it from a pipe.`,
   );
 }
@@ -127,12 +127,12 @@ function unreadable(place: string, cause: unknown): WeirError {
     : (cause as NodeJS.ErrnoException).syscall === undefined
       ? `the gzip data is damaged (${reasonOf(cause)}). Copy or make the file again`
       : `it cannot be read (${reasonOf(cause)})`;
-  return new WeirError('WEIR_UNREADABLE_INPUT', `${place}: ${reason}.`, { cause });
+  return new WeirError('WEIR_CANNOT_READ_INPUT', `${place}: ${reason}.`, { cause });
 }
 
 async function sizeOf(name: string): Promise<number | undefined> {
   const refusal = (why: string, cause?: unknown): WeirError =>
-    new WeirError('WEIR_UNREADABLE_INPUT', `the input file ${quote(name)} ${why}.`, { cause });
+    new WeirError('WEIR_CANNOT_READ_INPUT', `the input file ${quote(name)} ${why}.`, { cause });
   const stats = await access(name, constants.R_OK)
     .then(() => stat(name))
     .catch((error: NodeJS.ErrnoException) => {

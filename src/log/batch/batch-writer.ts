@@ -1,5 +1,5 @@
 import type { ByteString, Payload } from '../../core/bytes.js';
-import type { Headers } from '../../core/record.js';
+import type { RecordHeaders } from '../../core/record.js';
 import { BATCH, writeInt64 } from './layout.js';
 
 /** Half of a broker's default limit. A record that would pass it starts a batch of its own. */
@@ -32,7 +32,7 @@ export class BatchWriter {
   }
 
   /** Returns the bytes that the record took. */
-  append(key: ByteString | null, value: Payload | null, timestamp: number, headers: Headers): number {
+  append(key: ByteString | null, value: Payload | null, timestamp: number, headers: RecordHeaders): number {
     // Text is first taken for ASCII, because measuring it costs as much as writing it.
     const size = this.#write(key, value, value === null ? -1 : value.length, timestamp, headers);
     return size >= 0 ? size : this.#write(key, value, Buffer.byteLength(value!), timestamp, headers);
@@ -47,7 +47,13 @@ export class BatchWriter {
   }
 
   /** Returns -1, having written nothing, if the value is text that is longer than `valueBytes`. */
-  #write(key: ByteString | null, value: Payload | null, valueBytes: number, time: number, headers: Headers): number {
+  #write(
+    key: ByteString | null,
+    value: Payload | null,
+    valueBytes: number,
+    time: number,
+    headers: RecordHeaders,
+  ): number {
     const keyBytes = key === null ? -1 : key.length;
     const content = Math.max(keyBytes, 0) + Math.max(valueBytes, 0) + headerBytes(headers);
     this.#makeRoom(content + RECORD_OVERHEAD);
@@ -111,7 +117,7 @@ export class BatchWriter {
 }
 
 /** The bytes that headers take in a record, with their count. */
-export function headerBytes(headers: Headers): number {
+export function headerBytes(headers: RecordHeaders): number {
   if (headers.length === 0) return 1;
   let bytes = varintBytes(headers.length);
   for (const [name, value] of headers) {
@@ -121,7 +127,7 @@ export function headerBytes(headers: Headers): number {
   return bytes;
 }
 
-function writeHeaders(buffer: Buffer, headers: Headers, start: number): number {
+function writeHeaders(buffer: Buffer, headers: RecordHeaders, start: number): number {
   let at = writeVarint(buffer, headers.length, start);
   if (headers.length === 0) return at;
   for (const [name, value] of headers) {

@@ -1,6 +1,6 @@
 import type { ByteString } from '../../core/bytes.js';
 import { WeirError } from '../../core/errors.js';
-import { type Headers, NO_HEADERS, type RawRecord } from '../../core/record.js';
+import { type RecordHeaders, NO_HEADERS, type RawRecord } from '../../core/record.js';
 import { ATTRIBUTE, BATCH, readInt64, recordCount } from './layout.js';
 
 const NO_BUFFER = Buffer.alloc(0);
@@ -14,7 +14,7 @@ export class RecordCursor implements RawRecord {
   valueEnd = -1;
   offset = -1;
   timestamp = -1;
-  headers: Headers = NO_HEADERS;
+  headers: RecordHeaders = NO_HEADERS;
 
   readonly #batches: readonly Buffer[];
   readonly #from: number;
@@ -83,7 +83,7 @@ export class RecordCursor implements RawRecord {
     this.#left--;
   }
 
-  #readHeaders(count: number, end: number): Headers {
+  #readHeaders(count: number, end: number): RecordHeaders {
     if (count < 0) throw this.#damaged();
     const headers: [string, Buffer | null][] = [];
     for (let i = 0; i < count; i++) {

@@ -4,7 +4,7 @@ import { codecOf } from '../../serde/codec.js';
 import type { RowStore, Stored } from '../../state/byte-store.js';
 import type { Timed } from '../../state/time-index.js';
 import type { TransformNode } from '../../topology/stream-nodes.js';
-import type { ClockName, Context, Timer } from '../../topology/transformer.js';
+import type { ClockName, TransformerContext, Timer } from '../../topology/transformer.js';
 import { Custody } from '../async/custody.js';
 import type { Calls } from '../calls.js';
 import type { Duty, Scope } from '../operator.js';
@@ -34,7 +34,7 @@ export const timersKind: StoreKind = {
   },
 };
 
-export type TimerControls = Pick<Context, 'setTimer' | 'clearTimer'>;
+export type TimerControls = Pick<TransformerContext, 'setTimer' | 'clearTimer'>;
 
 /** What a transformer gets that cannot have timers. */
 export function noTimers(label: string): TimerControls {

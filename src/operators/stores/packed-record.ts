@@ -1,13 +1,13 @@
 import { fromByteString, toByteString, type ByteString, type Payload } from '../../core/bytes.js';
 import { WeirError } from '../../core/errors.js';
-import { NO_HEADERS, type Headers, type Origin } from '../../core/record.js';
+import { NO_HEADERS, type RecordHeaders, type Origin } from '../../core/record.js';
 import { int32Part, int64Part, readInt32Part, readInt64Part } from '../../state/key-parts.js';
 
 /** All of a serialized record but its timestamp, which a store's row has anyway. */
 export interface PackedRecord {
   readonly key: ByteString | null;
   readonly value: Payload | null;
-  readonly headers: Headers;
+  readonly headers: RecordHeaders;
   readonly origin: Origin;
 }
 
@@ -51,7 +51,7 @@ export function unpackRecord(payload: Payload): PackedRecord {
   const origin = { topic: next() ?? '', partition, offset };
   const key = next();
   const value = nextBuffer();
-  const headers: Headers[number][] = [];
+  const headers: RecordHeaders[number][] = [];
   const count = int32();
   for (let left = count; left > 0; left--) headers.push([nextBuffer()?.toString() ?? '', nextBuffer()]);
   if (at !== bytes.length || count < 0) throw unreadable();

@@ -7,7 +7,7 @@ import { int64Part, justAfter, readInt64Part } from '../../state/key-parts.js';
 import { OrderedGroups } from '../../state/ordered-groups.js';
 import type { StoreSpec } from '../../topology/node.js';
 import type { ScanOptions } from '../../topology/store.js';
-import type { FetchOptions, SessionReader } from '../../topology/window-stores.js';
+import type { WindowFetchOptions, SessionReader } from '../../topology/window-stores.js';
 import type { Duty, Scope } from '../operator.js';
 import { keyEncoder } from '../stores/key-value.js';
 import { scanRows } from '../stores/scan.js';
@@ -75,7 +75,7 @@ function windowReader(spec: StoreSpec, reader: ByteReader, oldest: () => number)
 
   function fetch(
     key: unknown,
-    { from = 0, to = Infinity, reverse = false, limit = Infinity }: FetchOptions = {},
+    { from = 0, to = Infinity, reverse = false, limit = Infinity }: WindowFetchOptions = {},
   ): Pair[] {
     if (![from, to, limit].every((number) => typeof number === 'number' && !Number.isNaN(number))) {
       throw badArgument(spec, 'from, to and limit must be numbers');

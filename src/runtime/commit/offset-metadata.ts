@@ -60,7 +60,7 @@ export function encodeMetadata(offset: number, time: number, note: TaskNote): st
   const entries = [[...needed, ...note.ends], needed].find((some) => sizeOf(some) <= MAX_BYTES);
   if (entries === undefined) {
     throw new WeirError(
-      'WEIR_TASK_TOO_LARGE',
+      'WEIR_METADATA_TOO_LARGE',
       `one task has ${note.marks.size} windows, joins and schedules, more than fit beside its offset. ` +
         'Split it with .repartition({ name }).',
     );

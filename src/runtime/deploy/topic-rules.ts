@@ -1,7 +1,7 @@
 import { byteLength, type ByteString, type Payload } from '../../core/bytes.js';
 import type { Clock } from '../../core/clock.js';
 import { quote, WeirError } from '../../core/errors.js';
-import type { Headers } from '../../core/record.js';
+import type { RecordHeaders } from '../../core/record.js';
 import { BATCH_BYTES, headerBytes, RECORD_OVERHEAD } from '../../log/batch/batch-writer.js';
 import { BATCH } from '../../log/batch/layout.js';
 
@@ -38,7 +38,7 @@ export class TopicRules {
     return Math.min(BATCH_BYTES, this.maxBytes);
   }
 
-  check(key: ByteString | null, value: Payload | null, timestamp: number, headers: Headers): void {
+  check(key: ByteString | null, value: Payload | null, timestamp: number, headers: RecordHeaders): void {
     if (!(timestamp >= 0 && timestamp <= this.#latest && Number.isInteger(timestamp))) this.#checkTime(timestamp);
     if (key === null && this.#compacted) {
       throw new WeirError('WEIR_NULL_KEY', `${quote(this.#topic)} is compacted, so a record for it needs a key.`);

@@ -1,6 +1,6 @@
 import type { ByteString } from '../../core/bytes.js';
 import { isWeirError, quote, reasonOf, WeirError } from '../../core/errors.js';
-import type { Headers, Origin, RawRecord } from '../../core/record.js';
+import type { RecordHeaders, Origin, RawRecord } from '../../core/record.js';
 import type { Sink } from '../../operators/operator.js';
 import { isSerdeFault } from '../../serde/refusal.js';
 
@@ -17,7 +17,7 @@ export interface Original {
   readonly key: ByteString | null;
   readonly value: Buffer | null;
   readonly timestamp: number;
-  readonly headers: Headers;
+  readonly headers: RecordHeaders;
 }
 
 export function describeOrigin({ topic, partition, offset }: Origin): string {

@@ -1,6 +1,6 @@
 import type { ByteString, Payload } from '../../core/bytes.js';
 import { partitionOf } from '../../core/key-hash.js';
-import type { Headers } from '../../core/record.js';
+import type { RecordHeaders } from '../../core/record.js';
 import { BatchWriter } from '../../log/batch/batch-writer.js';
 import type { PartitionBatches } from '../../log/log.js';
 import type { Sink } from '../../operators/operator.js';
@@ -62,7 +62,7 @@ export class Outbox {
         staged[at + 1] as ByteString | null,
         staged[at + 2] as Payload | null,
         staged[at + 3] as number,
-        staged[at + 4] as Headers,
+        staged[at + 4] as RecordHeaders,
       );
       (staged[at + 5] as Tally).count++;
     }
