@@ -1,4 +1,4 @@
-# The job tracker as a service. docs/containers.md shows how to adapt this to a topology of your own.
+# The job tracker as a service. `weir init` writes a Dockerfile for a topology of your own.
 FROM node:22-slim AS build
 WORKDIR /app
 COPY package.json package-lock.json ./
