@@ -11,14 +11,14 @@ import { write } from '../log/batch/batch-fixture.js';
 import { warehouse } from './warehouse.js';
 
 /** A cluster in memory on which a topology named `warehouse` runs, and whose contents can be saved and loaded. */
-export async function openSite(now: number, items: readonly string[], topology = warehouse) {
+export async function openSite(now: number, items: readonly string[], topology = warehouse, more = {}) {
   const cluster = new EmbeddedCluster();
   const log = cluster.connect();
   const writer = log.writer({ transactionalId: undefined, transactionTimeoutMs: 60_000 });
   await writer.reset();
   const stateDir = await mkdtemp(join(tmpdir(), 'weir-formats-'));
   const wallClock = new ManualClock(now);
-  const options = { logger: silentLogger, partitions: 1, stateDir, deps: { items } };
+  const options = { logger: silentLogger, partitions: 1, stateDir, deps: { items }, ...more };
   const app = assembleApp(topology, options, { log: cluster.connect(), wallClock, tuning: { idleCommitMs: 0 } });
   const fleet = new Fleet([app]);
   const append = (topic, records) => writer.send([{ topic, partition: 0, batches: write(records) }]);

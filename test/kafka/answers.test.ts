@@ -1,8 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { codeOf, until } from '../log/log-fixture.js';
-import { openProxied } from './kafka-fixture.js';
+import { openProxied, withCode } from './kafka-fixture.js';
 
-const withCode = (code, at) => (answer) => (answer.writeInt16BE(code, at < 0 ? answer.length + at : at), answer);
 /** The correlation id and the throttle time, then a list with nothing in it. */
 const emptied = (answer) => Buffer.concat([answer.subarray(0, 8), Buffer.alloc(4)]);
 /** An answer that is about some other topic. */
@@ -44,6 +43,20 @@ describe('a request is sent again', () => {
     expect(await t.log.describeTopics([name])).toMatchObject([{ name, partitions: 2 }]);
   });
 
+  test('when the controller has moved, is slow, or throttles changes of topics', async () => {
+    const t = await openProxied();
+    const name = `${t.topic}-2`;
+    const codeAt = 4 + 4 + 4 + 2 + name.length;
+    for (const code of [7, 41, 89]) {
+      const changes = ['CreateTopics', 'DeleteTopics'].map((api) => t.proxy.changeAnswer(api, withCode(code, codeAt)));
+      await t.log.createTopics([{ name, partitions: 2 }]);
+      expect(await t.log.describeTopics([name])).toMatchObject([{ partitions: 2 }]);
+      await t.log.deleteTopics([name]);
+      expect(await t.log.describeTopics([name])).toEqual([undefined]);
+      await Promise.all(changes);
+    }
+  });
+
   test('while a coordinator loads, is away or has moved', async () => {
     const t = await openProxied();
     const offset = { ...t.p0, offset: 0, metadata: 'kept' };
@@ -60,6 +73,27 @@ describe('a request is sent again', () => {
       await Promise.all(changes);
     }
   });
+});
+
+test.each([
+  [3, 'no error'],
+  [7, 'no error'],
+  [12, 'WEIR_METADATA_TOO_LARGE'],
+  [22, 'WEIR_GROUP_LOST'],
+  [25, 'WEIR_GROUP_LOST'],
+  [27, 'WEIR_GROUP_LOST'],
+  [28, 'WEIR_METADATA_TOO_LARGE'],
+  [29, 'WEIR_NOT_AUTHORIZED'],
+  [30, 'WEIR_NOT_AUTHORIZED'],
+  [82, 'WEIR_DUPLICATE_INSTANCE'],
+  [110, 'WEIR_GROUP_LOST'],
+])('a commit outside a transaction that is answered with %i gives %s', async (code, expected) => {
+  const t = await openProxied();
+  const writer = await t.writer();
+  const outsider = { group: t.group, generation: -1, memberId: '', instanceId: null };
+  const changed = t.proxy.changeAnswer('OffsetCommit', withCode(code, -2));
+  expect(await codeOf(writer.sendOffsets(outsider, [{ ...t.p0, offset: 0, metadata: '' }]))).toBe(expected);
+  await changed;
 });
 
 describe('a member', () => {

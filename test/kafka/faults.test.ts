@@ -1,10 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { silentLogger } from '../../src/core/logger.js';
 import { batchOf, codeOf, recordsOf, until } from '../log/log-fixture.js';
-import { drain, errorOf, openProxied } from './kafka-fixture.js';
+import { drain, errorOf, openProxied, withCode } from './kafka-fixture.js';
 
-/** Sets the int16 that lies `at` bytes into an answer, or from its end if negative. */
-const withCode = (code, at) => (answer) => (answer.writeInt16BE(code, at < 0 ? answer.length + at : at), answer);
 /** Where the first partition's error code lies in each of these answers. */
 const produceError = (topic) => 4 + 4 + 2 + topic.length + 4 + 4;
 const fetchError = (topic) => 4 + 4 + 2 + 4 + 4 + 2 + topic.length + 4 + 4;

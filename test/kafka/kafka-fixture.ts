@@ -24,6 +24,9 @@ export async function openProxied(topicOptions = {}, logOptions = {}) {
   return { proxy, ...(await openOn(proxy.brokers, topicOptions, logOptions)) };
 }
 
+/** Changes an answer's error code, which stands `at` bytes from its start, or if negative from its end. */
+export const withCode = (code, at) => (answer) => (answer.writeInt16BE(code, at < 0 ? answer.length + at : at), answer);
+
 export const errorOf = (promise) =>
   promise.then(
     () => Promise.reject(new Error('It did not fail.')),

@@ -4,13 +4,12 @@ import { expect, onTestFinished, test } from 'vitest';
 import { apiVersions } from '../../src/log/kafka/protocol/cluster-requests.js';
 import { encodeSubscription, joinGroup } from '../../src/log/kafka/protocol/group-requests.js';
 import { decodeAnswer, encodeRequest } from '../../src/log/kafka/protocol/request.js';
+import { WireWriter } from '../../src/log/kafka/protocol/wire-writer.js';
 import { parseAddress } from '../../src/log/kafka/settings.js';
 import { startProxy } from '../faults/proxy.js';
 import { codeOf, until } from '../log/log-fixture.js';
 import { brokers } from './broker.js';
-import { connectTo, errorOf, openProxied } from './kafka-fixture.js';
-
-const withCode = (code, at) => (answer) => (answer.writeInt16BE(code, at < 0 ? answer.length + at : at), answer);
+import { connectTo, drain, errorOf, openOn, openProxied, withCode } from './kafka-fixture.js';
 
 test.each([
   ['leader', 'ListOffsets', withCode(6, -18), 'Metadata', (log, t) => log.listOffsets([t.p0], 'end')],
@@ -20,11 +19,58 @@ test.each([
   const other = await startProxy(brokers());
   onTestFinished(() => other.close());
   const log = connectTo([...t.proxy.brokers, ...other.brokers]);
-  const sound = await call(log, t);
+  // A new cluster's coordinator is still loading.
+  const sound = await call(t.log, t);
+  await call(log, t);
   expect(other.count(lookup)).toBe(0);
   void t.proxy.changeAnswer(api, change);
   expect(await call(log, t)).toEqual(sound);
   expect(other.count(lookup)).toBe(1);
+});
+
+/** In an answer to Metadata, the count of brokers follows the correlation id, an empty tag and the throttle time. */
+const NODES_AT = 9;
+
+function withNodes(count, bytes) {
+  return (answer) => {
+    const head = Buffer.from(answer.subarray(0, NODES_AT + 1));
+    head[NODES_AT] = count + 1;
+    return Buffer.concat([head, bytes(answer.subarray(NODES_AT + 1))]);
+  };
+}
+
+test('a broker that knows of no brokers yet is not believed to have no topics, and another is asked', async () => {
+  const t = await openProxied();
+  const log = connectTo([...t.proxy.brokers, ...brokers()]);
+  // No cluster id, no controller, no topics, no permissions and no tags.
+  const blank = withNodes(0, () => Buffer.from('00ffffffff018000000000', 'hex'));
+  const before = t.proxy.count('Metadata');
+  for (let i = 0; i < 2; i++) void t.proxy.changeAnswer('Metadata', blank);
+  expect(await log.listTopics()).toContain(t.topic);
+  expect(t.proxy.count('Metadata') - before).toBe(1);
+});
+
+test('a member leaves a broker that the cluster has dropped, but that still calls itself the leader', async () => {
+  const t = await openProxied();
+  const other = await openOn(brokers());
+  const [dropped, sound] = [t.proxy, await startProxy(brokers())];
+  onTestFinished(() => sound.close());
+  const { host, port } = parseAddress(sound.brokers[0]);
+  const node = new WireWriter(true).int32(99).string(host).int32(port).string(null).tags().finish();
+  const outdated = withNodes(2, (rest) => Buffer.concat([...node, rest]));
+  const a = t.join('a', { sessionTimeoutMs: 30_000 });
+  await a.among('a');
+  await a.log.listOffsets([other.p0], 'end');
+
+  // A member looks its leaders up every 30 s. A failed fetch brings that forward.
+  for (let i = 0; i < 100; i++) void dropped.changeAnswer('Metadata', outdated);
+  for (let i = 0; i < 5; i++) void dropped.changeAnswer('Fetch', withCode(6, 8));
+  const feed = drain(a.member.read({ ...t.p0, offset: 0 }, 1 << 20));
+  await until(() => expect([sound.count('Fetch'), sound.count('Heartbeat')]).not.toContain(0));
+  await t.send(await t.writer({ on: other.log }), 'a');
+  expect(await feed.reaches(1)).toEqual(['0:a']);
+  await a.log.listOffsets([other.p0], 'end');
+  expect(sound.count('ListOffsets')).toBe(1);
 });
 
 test.each([

@@ -41,6 +41,13 @@ describe('the first call', () => {
     expect(await connectTo([...proxy.brokers, ...brokers()]).clusterId()).toBe(id);
   });
 
+  test('tries a broker again that takes the connection, but is slow to greet', async () => {
+    const { proxy, log, connect } = await openProxied();
+    const id = await log.clusterId();
+    void proxy.holdRequest('ApiVersions', { cut: false });
+    expect(await connect().clusterId()).toBe(id);
+  });
+
   test.each([
     ['speaks HTTP', (socket) => socket.end('HTTP/1.1 400 Bad Request\r\n\r\n'), /WEIR_BAD_RESPONSE: .*began "HTTP"/],
     ['answers something else', (socket) => socket.write('\0\0\0\x04\x01\x02\x03\x04'), /WEIR_BAD_RESPONSE: .*not sent/],

@@ -5,6 +5,9 @@ import { ATTRIBUTE, BATCH, readInt64, recordCount } from './layout.js';
 
 const NO_BUFFER = Buffer.alloc(0);
 
+/** More than fit in the 1 MB that a broker takes by default. A header of two bytes takes a hundred in memory. */
+export const MAX_HEADERS = 1_000_000;
+
 /** Walks over the records of unpacked batches. It is itself the current record, so reading allocates nothing. */
 export class RecordCursor implements RawRecord {
   buffer: Buffer = NO_BUFFER;
@@ -14,7 +17,6 @@ export class RecordCursor implements RawRecord {
   valueEnd = -1;
   offset = -1;
   timestamp = -1;
-  headers: RecordHeaders = NO_HEADERS;
 
   readonly #batches: readonly Buffer[];
   readonly #from: number;
@@ -24,6 +26,8 @@ export class RecordCursor implements RawRecord {
   #baseOffset = 0;
   #baseTimestamp = 0;
   #appendTime = false;
+  /** Undefined if the record has too many. */
+  #headers: RecordHeaders | undefined = NO_HEADERS;
 
   /** Records before the offset `from` are passed over. */
   constructor(batches: readonly Buffer[], from = 0) {
@@ -38,6 +42,15 @@ export class RecordCursor implements RawRecord {
       this.#readRecord();
     } while (this.offset < this.#from);
     return true;
+  }
+
+  /** Throws here rather than in `next`, so that the failure is this record's and the rest can still be read. */
+  get headers(): RecordHeaders {
+    if (this.#headers !== undefined) return this.#headers;
+    throw new WeirError(
+      'WEIR_RECORD_TOO_LARGE',
+      `The record has more than the ${MAX_HEADERS} headers that weir reads.`,
+    );
   }
 
   key(): ByteString | null {
@@ -78,13 +91,17 @@ export class RecordCursor implements RawRecord {
     this.valueStart = this.#field(end);
     this.valueEnd = this.#at;
     const headerCount = this.#varint();
-    this.headers = headerCount === 0 ? NO_HEADERS : this.#readHeaders(headerCount, end);
+    this.#headers = headerCount === 0 ? NO_HEADERS : this.#readHeaders(headerCount, end);
     if (this.#at !== end) throw this.#damaged();
     this.#left--;
   }
 
-  #readHeaders(count: number, end: number): RecordHeaders {
-    if (count < 0) throw this.#damaged();
+  #readHeaders(count: number, end: number): RecordHeaders | undefined {
+    if (count < 0 || 2 * count > end - this.#at) throw this.#damaged();
+    if (count > MAX_HEADERS) {
+      this.#at = end;
+      return undefined;
+    }
     const headers: [string, Buffer | null][] = [];
     for (let i = 0; i < count; i++) {
       const nameStart = this.#field(end);

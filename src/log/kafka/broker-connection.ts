@@ -5,7 +5,7 @@ import type { SaslOptions } from '../connection.js';
 import { type Circumstances, connectionLost, loginFailed, notKafka, unsupported } from './connection-errors.js';
 import { check } from './error-codes.js';
 import { Frames } from './frames.js';
-import type { Line, MakeLine } from './kafkajs.js';
+import type { Line, MakeLine } from './kafkajs/line.js';
 import { type Address, apiVersions, type Versions } from './protocol/cluster-requests.js';
 import { decodeAnswer, encodeRequest, type Request } from './protocol/request.js';
 import type { OpenSocket } from './socket.js';

@@ -3,10 +3,11 @@ import { backoff, sleep, systemClock } from '../../core/clock.js';
 import { quote, reasonOf, WeirError } from '../../core/errors.js';
 import type { Logger } from '../../core/logger.js';
 import type { Partition } from '../log.js';
+import { byName } from './answers.js';
 import type { ConnectionPool, SendOptions } from './connection-pool.js';
+import { Contacts } from './contacts.js';
 import { allSettled, Disturbance, PATIENCE_MS } from './disturbance.js';
 import { check, CODE, errorFor, grant, placeOf, type Subject } from './error-codes.js';
-import { byName } from './partition-key.js';
 import {
   type Address,
   type CoordinatorKind,
@@ -36,20 +37,15 @@ export const describing = (topic: string): Subject => ({
 export class Cluster {
   readonly pool: ConnectionPool;
   readonly logger: Logger;
-  readonly #seeds: readonly Address[];
+  readonly contacts: Contacts;
   readonly #closing = new AbortController();
   readonly #leaders = new Map<string, readonly (Address | undefined)[]>();
   readonly #coordinators = new Map<string, Address>();
-  /** Whom to ask about the cluster. One that fails goes to the back. */
-  #contacts: Address[];
-  /** The contact that answered last. */
-  #informant: Address | undefined;
 
   constructor(pool: ConnectionPool, seeds: readonly Address[], logger: Logger) {
     this.pool = pool;
     this.logger = logger;
-    this.#seeds = seeds;
-    this.#contacts = [...seeds];
+    this.contacts = new Contacts(seeds);
     setMaxListeners(0, this.signal);
   }
 
@@ -89,15 +85,15 @@ export class Cluster {
   async askAny<T>(request: Request<T>, signal?: AbortSignal): Promise<T> {
     const deadline = performance.now() + PATIENCE_MS.connection;
     let failure: unknown;
-    for (const contact of [...this.#contacts]) {
+    for (const contact of this.contacts.order) {
       try {
         const answer = await this.pool.send(contact, request, { timeoutMs: LOOKUP_TIMEOUT_MS, signal });
-        this.#informant = contact;
+        this.contacts.answered(contact);
         return answer;
       } catch (error) {
         if (!(error instanceof Disturbance)) throw error;
         failure ??= error.unanswered ? new Disturbance(reasonOf(error), { patienceMs: error.patienceMs }) : error;
-        this.#passOver(contact);
+        this.contacts.passOver(contact);
         if (performance.now() > deadline) break;
       }
     }
@@ -105,17 +101,18 @@ export class Cluster {
   }
 
   /** Fresh from a broker. The topics' error codes are for the caller to judge. */
-  async metadata(topics: readonly string[], signal?: AbortSignal): Promise<Metadata> {
-    const answer = await this.askAny(metadata([...new Set(topics)]), signal);
+  async metadata(topics: readonly string[] | 'all', signal?: AbortSignal): Promise<Metadata> {
+    const answer = await this.askAny(metadata(topics), signal);
+    // A broker that has just started knows of no broker, and of no topic either.
     if (answer.nodes.length === 0) {
+      this.contacts.passOver();
       throw new Disturbance('the cluster has no broker that is ready. Check its health.', {
         patienceMs: PATIENCE_MS.answered,
       });
     }
-    const current = new Map([...this.#seeds, ...answer.nodes].map((node) => [formatAddress(node), node]));
-    const kept = this.#contacts.filter((contact) => current.delete(formatAddress(contact)));
-    this.#contacts = [...kept, ...current.values()];
-    for (const { name, error, leaders } of byName(topics, answer.topics)) {
+    this.contacts.learn(answer.nodes);
+    this.#forgetDeparted();
+    for (const { name, error, leaders } of topics === 'all' ? [] : byName(topics, answer.topics)) {
       const addresses = leaders.map((leader) => answer.nodes.find(({ nodeId }) => nodeId === leader));
       if (error === 0) this.#leaders.set(name, addresses);
       else this.#leaders.delete(name);
@@ -134,7 +131,7 @@ export class Cluster {
     } catch (error) {
       if (error instanceof Disturbance && !error.busy) {
         for (const { topic } of partitions) this.#leaders.delete(topic);
-        this.#passOver(this.#informant);
+        this.contacts.passOver();
       }
       throw error;
     }
@@ -157,16 +154,18 @@ export class Cluster {
       } catch (error) {
         if (error instanceof Disturbance && !error.busy) {
           this.#coordinators.delete(key);
-          this.#passOver(this.#informant);
+          this.contacts.passOver();
         }
         throw error;
       }
     }, options);
   }
 
-  /** Also for one whose directions proved wrong: cut off from the controller, it would repeat them for ever. */
-  #passOver(contact: Address | undefined): void {
-    this.#contacts = this.#contacts.toSorted((a, b) => Number(a === contact) - Number(b === contact));
+  /** A broker that has left the cluster may still answer, with the offsets that it had then. */
+  #forgetDeparted(): void {
+    const isGone = (node: Address | undefined): boolean => node !== undefined && !this.contacts.isAlive(node);
+    for (const [topic, leaders] of this.#leaders) if (leaders.some(isGone)) this.#leaders.delete(topic);
+    for (const [key, coordinator] of this.#coordinators) if (isGone(coordinator)) this.#coordinators.delete(key);
   }
 
   async #findCoordinator(kind: CoordinatorKind, id: string, signal: AbortSignal | undefined): Promise<Address> {

@@ -31,8 +31,10 @@ export function connectionLost(cause: unknown, where: Circumstances, unanswered:
   const tls = where.ssl ? tlsAdvice(code, where) : undefined;
   if (tls) return new WeirError('WEIR_TLS_FAILED', `TLS with ${where.address} failed: ${tls}`, { cause });
   const reason = REASONS[code] ?? (reasonOf(cause) || code);
+  // A busy broker takes the connection at once, but may need seconds for its first handshake.
+  const isThere = where.anyServed || (code === 'ETIMEDOUT' && where.stage !== 'connecting');
   return new Disturbance(`cannot reach Kafka at ${where.address}: ${reason}. ${advice(where)}`, {
-    patienceMs: where.anyServed ? PATIENCE_MS.connection : PATIENCE_MS.firstContact,
+    patienceMs: isThere ? PATIENCE_MS.connection : PATIENCE_MS.firstContact,
     unanswered,
     cause,
   });

@@ -166,6 +166,7 @@ const LASTING: Readonly<Record<number, Verdict>> = {
     'the broker refused a record. A compacted topic takes none without a key',
   ],
   90: fenced('PRODUCER_FENCED'),
+  110: groupLost('FENCED_MEMBER_EPOCH'),
   113: groupLost('STALE_MEMBER_EPOCH'),
   120: fenced('TRANSACTION_ABORTABLE'),
 };

@@ -1,8 +1,8 @@
 import { quote } from '../../core/errors.js';
 import type { Log } from '../log.js';
+import { byName } from './answers.js';
 import type { Cluster } from './cluster.js';
 import { check, CODE, grant, type Subject } from './error-codes.js';
-import { byName } from './partition-key.js';
 import { describeGroup, listGroups } from './protocol/group-requests.js';
 
 type Members = Awaited<ReturnType<Log['groupMembers']>>;

@@ -8,7 +8,7 @@ import { Disturbance } from './disturbance.js';
 import { check, CODE } from './error-codes.js';
 import type { Fetcher } from './fetcher.js';
 import { belonging, MOVED_ON, sendHeartbeats } from './heartbeats.js';
-import type { GroupSteps, RunningConsumer } from './kafkajs.js';
+import type { GroupSteps, RunningConsumer } from './kafkajs/consumer.js';
 import { type Carrier, LiveInput } from './live-input.js';
 import type { Metadata, Outcome } from './protocol/cluster-requests.js';
 import * as requests from './protocol/group-requests.js';
@@ -92,6 +92,7 @@ export class KafkaMember implements Member {
   /** What is known already will do while no broker answers. */
   async #describe(): Promise<Metadata> {
     const { signal } = this.#ending;
+    if (this.#metadata) this.#cluster.contacts.rotate();
     for (;;) {
       try {
         const ask = (): Promise<Metadata> => this.#cluster.metadata(this.#options.topics, signal);

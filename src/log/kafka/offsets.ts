@@ -1,8 +1,9 @@
 import { isWeirError, quote, WeirError } from '../../core/errors.js';
 import type { Committed, Log, Membership, OffsetCommit, Partition, Position } from '../log.js';
+import { inOrder } from './answers.js';
 import type { Cluster } from './cluster.js';
 import { check, checkAll, CODE, grant, placeOf, type Subject } from './error-codes.js';
-import { distinct, inOrder } from './partition-key.js';
+import { distinct } from './partition-key.js';
 import { offsetCommit, offsetFetch } from './protocol/group-requests.js';
 import * as requests from './protocol/record-requests.js';
 

@@ -1,10 +1,10 @@
 import { quote } from '../../core/errors.js';
 import type { NewTopic, TopicInfo } from '../log.js';
+import { byName } from './answers.js';
 import { type Cluster, describing } from './cluster.js';
 import { allSettled, Disturbance, PATIENCE_MS } from './disturbance.js';
 import { check, checkAll, CODE, errorFor, grant } from './error-codes.js';
 import { listOffsets } from './offsets.js';
-import { byName } from './partition-key.js';
 import * as requests from './protocol/cluster-requests.js';
 import type { Request } from './protocol/request.js';
 
@@ -18,7 +18,7 @@ export function describeTopics(cluster: Cluster, names: readonly string[]): Prom
 }
 
 export function listTopics(cluster: Cluster): Promise<string[]> {
-  return cluster.retrying(async () => (await cluster.askAny(requests.metadata('all'))).topics.map(({ name }) => name));
+  return cluster.retrying(async () => (await cluster.metadata('all')).topics.map(({ name }) => name));
 }
 
 export function topicConfig(cluster: Cluster, name: string): Promise<Record<string, string>> {

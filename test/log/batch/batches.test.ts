@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { ATTRIBUTE, BATCH, readInt64, recordCount, writeInt64 } from '../../../src/log/batch/layout.js';
+import { MAX_HEADERS, RecordCursor } from '../../../src/log/batch/record-cursor.js';
 import { regroup } from '../../../src/log/batch/regroup.js';
 import { checksum } from '../../../src/log/batch/seal.js';
 import { anyRecord, plain, read, write } from './batch-fixture.js';
@@ -34,6 +35,15 @@ describe('a record batch', () => {
   test('holds 150,000 records', () => {
     const [batch, ...rest] = write(Array(150_000).fill({ value: 'v' }), 2 ** 30);
     expect([read([batch]).length, rest]).toEqual([150_000, []]);
+  });
+
+  test('refuses the headers of a record that has too many, and reads on', () => {
+    const record = (count) => ({ key: 'k', value: 'v', timestamp: 0, headers: Array(count).fill(['', null]) });
+    const cursor = new RecordCursor(write([record(MAX_HEADERS + 1), record(MAX_HEADERS)], 2 ** 23));
+    cursor.next();
+    expect(() => cursor.headers).toThrow('WEIR_RECORD_TOO_LARGE: The record has more than the 1000000 headers');
+    cursor.next();
+    expect([cursor.offset, cursor.headers.length, cursor.next()]).toEqual([1, MAX_HEADERS, false]);
   });
 
   test('passes over the records before an offset', () => {

@@ -46,7 +46,7 @@ export const metadata = (topics: readonly string[] | 'all'): Request<Metadata> =
   api: { name: 'Metadata', key: 3, version: 10, flexible: true },
   write(w) {
     if (topics === 'all') w.count(-1);
-    else w.array(topics, (name) => w.raw(NO_TOPIC_ID).string(name).tags());
+    else w.array([...new Set(topics)], (name) => w.raw(NO_TOPIC_ID).string(name).tags());
     // Create no topic, and list no permissions.
     w.int8(0).int8(0).int8(0);
   },
