@@ -76,9 +76,9 @@ export async function startCluster(options: ClusterOptions = {}): Promise<Cluste
   }
 }
 
-/** The class path of Kafka's jars, with the Java sources in `folders` compiled onto it. */
-export async function javaClasspath(...folders: string[]): Promise<string> {
-  return (await run(script('classpath'), folders)).stdout.trim();
+/** The class path of Kafka's jars, with the Java sources in `folder` compiled onto it. Default release: the broker's. */
+export async function javaClasspath(folder: string, version = process.env.KAFKA_VERSION): Promise<string> {
+  return (await run(script('classpath'), [folder], { env: { ...process.env, KAFKA_VERSION: version } })).stdout.trim();
 }
 
 /** The first of `count` free ports in a row, below the range from which outgoing connections take theirs. */

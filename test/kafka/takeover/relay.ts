@@ -71,7 +71,8 @@ export async function relay(workload: string, count: number) {
       '-XX:TieredStopAtLevel=1',
       '-Dorg.slf4j.simpleLogger.defaultLogLevel=error',
     ];
-    const classpath = await javaClasspath(join(root, 'bench/java'));
+    // The benchmark's sources need this release of Kafka Streams, whichever the broker is.
+    const classpath = await javaClasspath(join(root, 'bench/java'), '4.4.0');
     const args = [
       ...jvm,
       '-cp',
