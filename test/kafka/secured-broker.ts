@@ -1,4 +1,3 @@
-import { execFile } from 'node:child_process';
 import { pbkdf2Sync, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
@@ -6,8 +5,8 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { promisify } from 'node:util';
 import { encodeRequest } from '../../src/log/kafka/protocol/request.js';
+import { makeCertificates } from '../certificates.js';
 import { freePorts, startCluster } from './broker.js';
 
 /** Has everything that a config file, a shell or SCRAM might trip over. */
@@ -32,7 +31,7 @@ export function tokenFor(sub, secondsLeft = 600) {
 export async function startSecuredBroker() {
   const folder = await mkdtemp(join(tmpdir(), 'weir-certificates-'));
   const path = (name) => join(folder, name);
-  await makeCertificates(folder);
+  await makeCertificates(folder, PASSWORD);
   const port = await freePorts(6);
   const protocols = {
     PLAINTEXT: 'PLAINTEXT',
@@ -86,20 +85,6 @@ export async function startSecuredBroker() {
     setQuota: (clientId, quotas) => ask(address('PLAINTEXT'), clientQuotas(clientId, quotas)),
     stop: () => cluster.stop().then(() => rm(folder, { recursive: true })),
   };
-}
-
-/** `ca.pem` signs `broker` and `client`, whose key is also in `locked.key`. Nobody trusts `stranger`. */
-async function makeCertificates(cwd) {
-  const openssl = (line, ...rest) => promisify(execFile)('openssl', [...line.split(' '), ...rest], { cwd });
-  const request = (name) =>
-    `req -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=${name} -keyout ${name}.key`;
-  for (const name of ['ca', 'stranger']) await openssl(`${request(name)} -x509 -days 2 -out ${name}.pem`);
-  for (const name of ['broker', 'client']) {
-    await openssl(`${request(name)} -addext subjectAltName=IP:127.0.0.1,DNS:kafka.test -out ${name}.csr`);
-    await openssl(`x509 -req -in ${name}.csr -CA ca.pem -CAkey ca.key -copy_extensions copy -days 2 -out ${name}.pem`);
-  }
-  await openssl('pkcs12 -export -in broker.pem -inkey broker.key -passout pass:changeit -out broker.p12');
-  await openssl('pkcs8 -topk8 -in client.key -out locked.key -passout', `pass:${PASSWORD}`);
 }
 
 // Two requests that neither weir nor kafkajs has. Kafka's own tool would cost a JVM for each.

@@ -1,6 +1,11 @@
-import { expect, test, vi } from 'vitest';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { silentLogger } from '../../../src/core/logger.js';
 import { openRegistry } from '../../../src/serde/schema-registry/registry.js';
+import { makeCertificates } from '../../certificates.js';
+import { lacks } from '../../tools.js';
 import { framed, smallRegistry, writing } from './small-registry.js';
 
 /** Every wait is over at once, and the time has moved by as much. */
@@ -95,6 +100,21 @@ test.each([
   };
   await expect(serde.deserialize(record)).rejects.toMatchObject({ code: 'WEIR_REGISTRY_REFUSED' });
   expect(sent).toBe(header);
+});
+
+test.skipIf(lacks('openssl'))('over mutual TLS, each side must trust the other', async () => {
+  const folder = mkdtempSync(join(tmpdir(), 'weir-registry-'));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  await makeCertificates(folder, 'unused');
+  const file = (name) => readFileSync(join(folder, name), 'utf8');
+  const identity = (name) => ({ ca: file('ca.pem'), cert: file(`${name}.pem`), key: file(`${name}.key`) });
+  const server = await smallRegistry({ ...identity('broker'), requestCert: true });
+  const record = framed(server.add('a', { schema: '"int"' }), '0e');
+  const read = (ssl) => openRegistry({ url: server.url, ssl }, hurriedClock()).avro().deserialize(record);
+  expect(await read(identity('client'))).toBe(7);
+  await expect(read({ ...identity('client'), ca: file('stranger.pem') })).rejects.toThrow(/UNAVAILABLE.*certificate/);
+  await expect(read(identity('stranger'))).rejects.toThrow('WEIR_REGISTRY_UNAVAILABLE');
+  expect(server.requests).toHaveLength(1);
 });
 
 test('an unknown id is asked for a few times, then refused at once, and asked for again later', async () => {

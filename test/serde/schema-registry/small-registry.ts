@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import { createServer as createSecureServer, type ServerOptions } from 'node:https';
 import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { onTestFinished } from 'vitest';
@@ -10,7 +11,7 @@ type Fault = (response: ServerResponse, request: IncomingMessage) => void;
  * A server written from the documented API, for what the real one in these tests cannot do: fail on demand, and keep
  * references. It ends with the test.
  */
-export async function smallRegistry() {
+export async function smallRegistry(tls?: ServerOptions) {
   const schemas = [];
   const subjects = new Map<string, number[]>();
   const registry = { url: '', subjects, requests: [] as string[], fault: undefined as Fault | undefined, add };
@@ -32,7 +33,7 @@ export async function smallRegistry() {
     return id && { id, ...schemas[id - 1] };
   }
 
-  const server = createServer(async (request, response) => {
+  const server = (tls ? createSecureServer(tls) : createServer()).on('request', async (request, response) => {
     const body = await text(request);
     registry.requests.push(`${request.method} ${request.url}`);
     if (registry.fault) return registry.fault(response, request);
@@ -45,7 +46,7 @@ export async function smallRegistry() {
     server.close();
     server.closeAllConnections();
   });
-  registry.url = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+  registry.url = `${tls ? 'https' : 'http'}://127.0.0.1:${(server.address() as AddressInfo).port}`;
   return registry;
 }
 
