@@ -1,4 +1,4 @@
-import { reasonOf, WeirError } from '../core/errors.js';
+import { isWeirError, reasonOf, WeirError } from '../core/errors.js';
 import { isThenable } from '../core/pending.js';
 import type { RecordHeaders, Origin, RawRecord, StreamRecord } from '../core/record.js';
 import { codecOf } from '../serde/codec.js';
@@ -6,6 +6,9 @@ import { isSerdeFault, sortOf } from '../serde/refusal.js';
 import type { SomeSerde } from '../serde/serde.js';
 import type { TopicSpec } from '../topology/node.js';
 import { keySerdeOf } from '../topology/topic.js';
+
+/** Of a key or a value. Decoded, one can take many times its size, so a batch's own limit is too high for it. */
+const MAX_PART_BYTES = 32 * 1024 * 1024;
 
 export type RecordDecoder = (raw: RawRecord, origin: Origin) => StreamRecord | Promise<StreamRecord>;
 
@@ -49,11 +52,12 @@ function partReader(
     return value === null || !validates || serde.validate === undefined ? value : serde.validate(value);
   };
   const refuse = (error: unknown): never => {
-    if (isSerdeFault(error)) throw error;
+    if (isSerdeFault(error) || isWeirError(error, 'WEIR_NEWER_FORMAT')) throw error;
     throw badRecord(`The ${part} is invalid: ${reasonOf(error)}`, error);
   };
   return (buffer, start, end) => {
     if (start < 0) return null;
+    if (end - start > MAX_PART_BYTES && validates) throw tooLarge(part, end - start);
     try {
       const decoded = read(buffer, start, end);
       const checked = isThenable(decoded) ? decoded.then(check) : check(decoded);
@@ -80,6 +84,11 @@ function extractedTime(extract: NonNullable<TopicSpec['timestamp']>, value: unkn
   if (isThenable(time)) time.then(undefined, () => undefined);
   const got = typeof time === 'number' ? String(time) : sortOf(time);
   throw badRecord(`The topic's timestamp function gave ${got}. It must give epoch milliseconds`);
+}
+
+function tooLarge(part: string, bytes: number): WeirError {
+  const limit = `${MAX_PART_BYTES >> 20} MB`;
+  return new WeirError('WEIR_RECORD_TOO_LARGE', `The ${part} has ${bytes} bytes, and weir reads up to ${limit}.`);
 }
 
 function badRecord(message: string, cause?: unknown): WeirError {

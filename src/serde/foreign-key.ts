@@ -1,4 +1,5 @@
 import { fromByteString, toBuffer, type ByteString, type Payload } from '../core/bytes.js';
+import { WeirError } from '../core/errors.js';
 import { int32Part, int64Part, readInt64Part } from '../core/integer-parts.js';
 import { binary } from './binary.js';
 import { codecOf } from './codec.js';
@@ -33,6 +34,12 @@ function head(flag: boolean, ticket: number, number: number): ByteString {
 }
 
 function readHead(buffer: Buffer, start: number, end: number): { flag: boolean; ticket: number; number: number } {
+  if (end > start && buffer[start]! > VERSION) {
+    throw new WeirError(
+      'WEIR_NEWER_FORMAT',
+      'A later release of weir wrote this record of a join. Upgrade weir-streams.',
+    );
+  }
   if (end - start < HEAD_BYTES || buffer[start] !== VERSION || buffer[start + 1]! > 1) throw foreign();
   const ticket = readInt64Part(buffer.toString('latin1', start + 2, start + 10), 0);
   const number = buffer.readInt32BE(start + 10);

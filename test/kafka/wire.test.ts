@@ -145,3 +145,29 @@ test('a batch that unpacks past the limit stops the application, which names it'
     `WEIR_BATCH_TOO_LARGE: the record batch at offset 1 of "${input.topic}", partition 0, unpacks to more than 64 MB`,
   );
 });
+
+test('a value past the limit is a bad record, and one at the limit is read', async () => {
+  const LIMIT = 32 * 1024 * 1024;
+  const input = await openOn(brokers(), {}, { compression: 'lz4' });
+  const output = await openOn(brokers());
+  const writer = await input.writer();
+  for (const length of [LIMIT, LIMIT + 1, 1]) await input.send(writer, Buffer.alloc(length));
+  const sizes = defineTopology(uniqueName('sizes'), (builder) =>
+    builder
+      .stream(topic(input.topic, { key: string(), value: bytes() }))
+      .mapValues(({ length }) => String(length))
+      .to(topic(output.topic, { key: string(), value: string() })),
+  );
+  const options = { brokers: brokers(), stateDir, logger: silentLogger };
+
+  const failing = createApp(sizes, options);
+  expect((await errorOf(failing.start().then(() => failing.done))).message).toMatch(
+    new RegExp(`^WEIR_RECORD_TOO_LARGE: .*"${input.topic}" partition 0 offset 1.*${LIMIT + 1} bytes.* up to 32 MB`),
+  );
+  const skipping = createApp(sizes, { ...options, onError: 'skip' });
+  await skipping.start();
+  await skipping.caughtUp();
+  await skipping.stop();
+  const records = await output.read(0, await output.offset('end'));
+  expect(records.map((record) => Number(record.split(':')[1]))).toEqual([LIMIT, 1]);
+});
