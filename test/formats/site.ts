@@ -39,7 +39,9 @@ export async function openSite(now: number, items: readonly string[], topology =
   }
 
   return {
+    app,
     fleet,
+    stateDir,
     async send({ name }, key, value, timestamp) {
       await append(name, [{ key, value, timestamp }]);
       await fleet.settle();
