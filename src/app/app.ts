@@ -15,6 +15,7 @@ export interface App extends AsyncDisposable {
   stop(options?: { readonly timeout?: Duration }): Promise<void>;
   /** Resolves when it has stopped, and rejects with the error if it has failed. */
   readonly done: Promise<void>;
+  /** What this instance is doing now: its state, its tasks and their lag, and counts for each node. */
   readonly status: AppStatus;
   /**
    * Reads a store's committed state, from whichever instance owns the key: see `peers`. An answer is never older than

@@ -17,6 +17,7 @@ export interface AppStatus {
   readonly nodes: readonly NodeStatus[];
 }
 
+/** One partition's share of a stage, which this instance runs or stands by for. */
 export interface TaskStatus {
   /** Its first input and its partition, such as `job-events-3`. */
   readonly id: string;
@@ -25,6 +26,7 @@ export interface TaskStatus {
   readonly lag: number;
 }
 
+/** The records that one operation has seen in this process. */
 export interface NodeStatus {
   /** As `weir describe` prints it. */
   readonly name: string;
@@ -33,6 +35,7 @@ export interface NodeStatus {
   readonly out: number;
   /** By reason, such as `null-key` or `late`. */
   readonly dropped: Readonly<Record<string, number>>;
+  /** Records at which it threw, whatever `onError` then did with them. */
   readonly failed: number;
 }
 

@@ -1,3 +1,4 @@
+import { Console } from 'node:console';
 import type { Writable } from 'node:stream';
 import { reasonOf, WeirError } from '../core/errors.js';
 
@@ -18,6 +19,11 @@ export function printer(stream: Writable): Print {
         reject(new WeirError('WEIR_CANNOT_PRINT', message, { cause: error }));
       });
     });
+}
+
+/** Standard output is for records and answers, which a topology's `console.log` would garble. */
+export function keepConsoleOffStdout(): void {
+  Object.assign(console, new Console(process.stderr));
 }
 
 /** Rows as aligned columns. All but the first, which holds names, go to the right. */

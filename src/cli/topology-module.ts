@@ -2,7 +2,7 @@ import { isWeirError, quote, reasonOf, WeirError } from '../core/errors.js';
 import { sortOf } from '../serde/refusal.js';
 import type { Graph } from '../topology/graph.js';
 import { graphOf, isTopology, type Topology } from '../topology/topology.js';
-import { loadModule } from './load-module.js';
+import { type Exports, loadModule } from './load-module.js';
 
 export interface TopologyModule {
   readonly topology: Topology<unknown>;
@@ -12,14 +12,22 @@ export interface TopologyModule {
 export async function loadTopology(name: string): Promise<TopologyModule> {
   const exports = await loadModule(name);
   const { default: topology, createDeps } = exports;
-  if (!isTopology(topology)) {
-    const named = Object.keys(exports).find((key) => isTopology(exports[key]));
-    const has = topology === undefined ? 'has no default export' : `exports ${sortOf(topology)}, not a topology`;
-    const fix = named ?? 'defineTopology(name, (builder) => { ... })';
-    throw new WeirError('WEIR_BAD_MODULE', `${quote(name)} ${has}. End it with: export default ${fix};`);
-  }
+  if (!isTopology(topology)) throw noTopology(name, exports);
   if (createDeps === undefined || typeof createDeps === 'function') return { topology, createDeps } as TopologyModule;
   throw new WeirError('WEIR_BAD_MODULE', `createDeps of ${quote(name)} is ${sortOf(createDeps)}. Export a function.`);
+}
+
+function noTopology(name: string, exports: Exports): WeirError {
+  const topologyIn = (some: Exports): string | undefined => Object.keys(some).find((key) => isTopology(some[key]));
+  const { default: given } = exports;
+  // A CommonJS module's exports are its default export.
+  const field = typeof given === 'object' && given !== null ? topologyIn(given as Exports) : undefined;
+  const fix =
+    field === undefined
+      ? `End it with: export default ${topologyIn(exports) ?? 'defineTopology(name, (builder) => { ... })'};`
+      : `Export its ${field} as the default; in CommonJS: module.exports = { default: ${field} };`;
+  const has = given === undefined ? 'has no default export' : `exports ${sortOf(given)}, not a topology`;
+  return new WeirError('WEIR_BAD_MODULE', `${quote(name)} ${has}. ${fix}`);
 }
 
 /** Creates the module's dependencies, and disposes of them however `use` ends. */

@@ -5,6 +5,7 @@ export type { ErrorCode };
 /** Every error that weir raises. Match on `code`; the message is for people and may change. */
 export class WeirError extends Error {
   override readonly name = 'WeirError';
+  /** Names the kind of failure. The message begins with it. */
   readonly code: ErrorCode;
 
   constructor(code: ErrorCode, message: string, options?: { cause?: unknown }) {
@@ -13,7 +14,13 @@ export class WeirError extends Error {
   }
 }
 
-/** Goes by name, not by class, because a topology may bring its own copy of the package. */
+/**
+ * Whether something thrown is weir's, and has one of `codes` if any are given. Unlike `instanceof`, it also knows the
+ * errors of another copy of the package.
+ *
+ * @example
+ * if (isWeirError(error, 'WEIR_STORE_UNAVAILABLE')) reply.code(503);
+ */
 export function isWeirError(error: unknown, ...codes: ErrorCode[]): error is WeirError {
   if (!(error instanceof Error) || error.name !== 'WeirError') return false;
   return codes.length === 0 || codes.includes((error as WeirError).code);

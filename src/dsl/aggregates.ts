@@ -30,6 +30,7 @@ export interface CountOptions {
 /** Options of `reduce`. A group's first value is its first total. */
 export interface ReduceOptions<K, V> extends CountOptions, NewValue<V> {
   // A method, like `subtract`, so that a stream of a narrow type still is one of a wider type.
+  /** Gives the total after one more value. Null deletes the group's row. */
   add(total: V, value: V, key: K): V | null;
 }
 
@@ -37,6 +38,7 @@ export interface ReduceOptions<K, V> extends CountOptions, NewValue<V> {
 export interface AggregateOptions<K, V, Total> extends CountOptions, NewValue<Total> {
   /** The total of an empty group, or a function that makes it. Each group gets a copy. */
   readonly initial: Total | (() => Total);
+  /** Gives the total after one more value. It may change `total` and return it. Null deletes the group's row. */
   readonly add: NoInfer<Fold<K, V, Total>>;
 }
 

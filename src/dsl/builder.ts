@@ -51,7 +51,9 @@ export class Builder {
     name: string,
     options: Omit<SourceOptions<K, V, Cursor | null>, 'start'> & { readonly start: null },
   ): Stream<K, V>;
+  /** The records of a paged service, which one instance polls from the cursor `start`. Each page commits with its cursor. */
   source<K, V, Cursor>(name: string, options: SourceOptions<K, V, Cursor> & { readonly start: Cursor }): Stream<K, V>;
+  /** The records of a paged service, which one instance polls. The first `fetch` gets undefined for its cursor. */
   source<K, V, Cursor = string>(name: string, options: SourceOptions<K, V, Cursor | undefined>): Stream<K, V>;
   source<K, V, Cursor>(name: string, options: SourceOptions<K, V, Cursor>): Stream<K, V> {
     return new Stream(addPoll(this.#draft, name, options));
@@ -67,6 +69,11 @@ export interface TopologyOptions {
 /**
  * Defines a topology. `name` is the default application id. `define` runs each time the topology is started or
  * described; if it takes a second argument, that must be passed as `deps`.
+ *
+ * @example
+ * export default defineTopology('clicks', (builder) => {
+ *   builder.stream(clicks).groupByKey().count({ name: 'per-user' }).to(counts);
+ * });
  */
 export function defineTopology<Deps = void>(
   name: string,

@@ -22,24 +22,36 @@ export interface Named {
   readonly name?: string;
 }
 
-/**
- * A serde whose type is `T`, give or take: `string()` does for a union of texts, and for text that may be null.
- * `serialize` is a method for that reason, and because the compiler looks at options before it has inferred `T`.
- */
+/** A serde whose type is `T`, give or take: `string()` does for a union of texts, and for text that may be null. */
 export interface SerdeFor<T> {
   readonly format: string;
+  // A method, for that leeway, and because the compiler looks at options before it has inferred `T`.
+  /** Gives the value's bytes. */
   serialize(value: NonNullable<T>): Uint8Array;
   readonly deserialize: (bytes: Buffer) => unknown;
 }
 
-/** The serde of a new key, for the stores and internal topics downstream. Default: `string()`. */
-export type NewKey<K> = { readonly key?: SerdeFor<NoInfer<K>> };
+/** The option of an operation that makes or keeps a key. */
+export type NewKey<K> = {
+  /** The key's serde, for stores and internal topics. Default: the one it came with, or `string()` for a new key. */
+  readonly key?: SerdeFor<NoInfer<K>>;
+};
 
-/** The serde of a new value, for the stores and internal topics downstream. Default: `json()`. */
-export type NewValue<V> = { readonly value?: SerdeFor<NoInfer<V>> };
+/** The option of an operation that makes or keeps a value. */
+export type NewValue<V> = {
+  /** The value's serde, for stores and internal topics. Default: the one it came with, or `json()` for a new value. */
+  readonly value?: SerdeFor<NoInfer<V>>;
+};
 
 /** A function of one row of a table. It may be called for the same row again, so it must always give the same. */
 export type RowCallback<K, V, R> = (value: V, key: K) => R;
 
 /** Makes the result of a join from its two sides. */
 export type Joiner<K, Left, Right, R> = (left: Left, right: Right, key: K) => NotPromise<R>;
+
+/**
+ * Any value. As the bound of a new value it has the compiler keep the text in a field as it is written, so that
+ * `{ state: 'paid' }` fits a topic whose schema lists the states.
+ */
+// eslint-disable-next-line @typescript-eslint/no-empty-object-type -- `unknown` would absorb the hint
+export type AnyValue = { readonly [field: string]: '' | {} | null | undefined } | {} | null | undefined;

@@ -2,11 +2,11 @@ import type { RecordMetadata } from '../core/record.js';
 import { sortOf } from '../serde/refusal.js';
 import type { CallOptions } from '../topology/async-nodes.js';
 import { badTopology } from '../topology/options.js';
-import type { TopicFor } from '../topology/topic.js';
+import { isTopic, type TopicFor } from '../topology/topic.js';
 import type { Transformer, ValueTransformer } from '../topology/transformer.js';
 import { addMapAsync, type MapAsyncOptions } from './async.js';
 import { addBranch, addMerge, addRoute } from './branches.js';
-import type { Joiner, KeyValue, Named, NewKey, NewValue, NotPromise, RecordCallback } from './callbacks.js';
+import type { AnyValue, Joiner, KeyValue, Named, NewKey, NewValue, NotPromise, RecordCallback } from './callbacks.js';
 import type { Flow } from './flow.js';
 import { GlobalTable } from './global-table.js';
 import { GroupedStream } from './grouped-stream.js';
@@ -22,7 +22,9 @@ import { addTransform, type TransformOptions } from './transformers.js';
 
 /** One case of `route`: which records it takes, and what it does with them. */
 export interface RouteHandler<K, V, KOut, VOut> extends Named {
+  /** Whether this handler takes the record. The first that accepts it does. */
   readonly accepts: RecordCallback<K, V, boolean>;
+  /** Builds what is done with the records that it takes. It runs once, when the topology is built. */
   readonly handle: (records: Stream<K, V>) => Stream<KOut, VOut>;
 }
 
@@ -31,6 +33,7 @@ export type Branches<K, V, Tests> = {
   readonly [Name in keyof Tests]: Stream<K, Accepted<V, Tests[Name]>>;
 } & { readonly rest: Stream<K, V> };
 
+/** What a test lets through: `V`, or less if it is a type guard. */
 type Accepted<V, Test> = Test extends ((value: V, ...rest: never[]) => value is infer Narrow extends V) ? Narrow : V;
 
 /** An endless sequence of records. Each operation gives a new stream, and a stream may feed any number of them. */
@@ -45,7 +48,8 @@ export class Stream<K, V> {
   /** @internal `what` names the argument in the error. */
   static flowOf(stream: unknown, what: string): Flow {
     if (stream instanceof Stream) return stream.#flow;
-    throw badTopology(`${what} must be a stream, but is ${sortOf(stream)}.`);
+    const got = isTopic(stream) ? 'a topic. Read it first, with builder.stream(topic)' : sortOf(stream);
+    throw badTopology(`${what} must be a stream, but is ${got}.`);
   }
 
   /** Keeps the records that pass the test. A type guard narrows the stream. */
@@ -53,13 +57,14 @@ export class Stream<K, V> {
     test: (value: V, key: K, metadata: RecordMetadata) => value is Narrow,
     options?: Named,
   ): Stream<K, Narrow>;
+  /** Keeps the records that pass the test. */
   filter(test: RecordCallback<K, V, boolean>, options?: Named): Stream<K, V>;
   filter(test: RecordCallback<K, V, boolean>, options?: Named): Stream<K, V> {
     return new Stream(addCallback(this.#flow, 'filter', test, options));
   }
 
   /** Gives each record a new key and value. Prefer `mapValues` if the key stays: it causes no repartition. */
-  map<KOut, VOut>(
+  map<KOut, VOut extends AnyValue>(
     change: RecordCallback<K, V, KeyValue<KOut, VOut>>,
     options?: Named & NewKey<KOut> & NewValue<VOut>,
   ): Stream<KOut, VOut> {
@@ -67,7 +72,10 @@ export class Stream<K, V> {
   }
 
   /** Gives each record a new value. */
-  mapValues<VOut>(change: RecordCallback<K, V, NotPromise<VOut>>, options?: Named & NewValue<VOut>): Stream<K, VOut> {
+  mapValues<VOut extends AnyValue>(
+    change: RecordCallback<K, V, NotPromise<VOut>>,
+    options?: Named & NewValue<VOut>,
+  ): Stream<K, VOut> {
     return new Stream(addCallback(this.#flow, 'mapValues', change, options));
   }
 
@@ -75,7 +83,7 @@ export class Stream<K, V> {
    * Gives each record a new value from a slow call. Calls overlap up to `concurrency`, and their results go on in input
    * order. After a crash a call may be made again.
    */
-  mapAsync<VOut>(
+  mapAsync<VOut extends AnyValue>(
     call: (value: V, key: K, options: RecordMetadata & CallOptions) => VOut | PromiseLike<VOut>,
     options?: MapAsyncOptions & NewValue<VOut>,
   ): Stream<K, VOut> {
@@ -83,7 +91,7 @@ export class Stream<K, V> {
   }
 
   /** Turns each record into any number of records, from an array or a generator. */
-  flatMap<KOut, VOut>(
+  flatMap<KOut, VOut extends AnyValue>(
     expand: RecordCallback<K, V, Iterable<KeyValue<KOut, VOut>>>,
     options?: Named & NewKey<KOut> & NewValue<VOut>,
   ): Stream<KOut, VOut> {
@@ -91,7 +99,7 @@ export class Stream<K, V> {
   }
 
   /** Turns each record into any number of values under the same key, from an array or a generator. */
-  flatMapValues<VOut>(
+  flatMapValues<VOut extends AnyValue>(
     expand: RecordCallback<K, V, Iterable<VOut> & object>,
     options?: Named & NewValue<VOut>,
   ): Stream<K, VOut> {
@@ -135,18 +143,18 @@ export class Stream<K, V> {
   }
 
   /** Runs a transformer, which may use stores and schedules. `supplier` must make a new one each time it is called. */
-  transform<KOut = never, VOut = never>(
-    supplier: () => Transformer<K, V, KOut, VOut>,
-    options?: TransformOptions & NewKey<KOut> & NewValue<VOut>,
-  ): Stream<KOut, VOut> {
+  transform<KOut = never, VOut extends AnyValue = never, VTimer extends AnyValue = VOut, VTick extends AnyValue = VOut>(
+    supplier: () => Transformer<K, V, KOut, VOut, VTimer, VTick>,
+    options?: TransformOptions & NewKey<KOut> & NewValue<VOut | VTimer | VTick>,
+  ): Stream<KOut, VOut | VTimer | VTick> {
     return new Stream(addTransform(this.#flow, 'transform', supplier, options));
   }
 
   /** Like `transform`, but outputs are `{ value }` and keep the key, so it never causes a repartition. */
-  transformValues<VOut = never>(
-    supplier: () => ValueTransformer<K, V, VOut>,
-    options?: TransformOptions & NewValue<VOut>,
-  ): Stream<K, VOut> {
+  transformValues<VOut extends AnyValue = never, VTimer extends AnyValue = VOut>(
+    supplier: () => ValueTransformer<K, V, VOut, VTimer>,
+    options?: TransformOptions & NewValue<VOut | VTimer>,
+  ): Stream<K, VOut | VTimer> {
     return new Stream(addTransform(this.#flow, 'transformValues', supplier, options));
   }
 
@@ -169,19 +177,19 @@ export class Stream<K, V> {
   }
 
   /** Joins each record with the row of a global table that `foreignKey` names. A record without one is dropped. */
-  join<KRow, Row, R>(
+  join<KRow, Row, R extends AnyValue>(
     table: GlobalTable<KRow, Row>,
     joiner: Joiner<K, NonNullable<V>, Row, R>,
     options: GlobalJoinOptions<K, V, KRow, R>,
   ): Stream<K, R>;
   /** Joins each record with every record of the other stream that has its key and is near enough in time. */
-  join<Right, R>(
+  join<Right, R extends AnyValue>(
     other: Stream<NonNullable<K>, Right> | Stream<K | null, Right>,
     joiner: Joiner<NonNullable<K>, NonNullable<V>, NonNullable<Right>, R>,
     options: StreamJoinOptions<R>,
   ): Stream<NonNullable<K>, R>;
   /** Joins each record with its key's row. A record without one is dropped. A change of the table emits nothing. */
-  join<Row, R>(
+  join<Row, R extends AnyValue>(
     table: Table<NonNullable<K>, Row> | GlobalTable<NonNullable<K>, Row>,
     joiner: Joiner<NonNullable<K>, NonNullable<V>, Row, R>,
     options?: LookupJoinOptions<R>,
@@ -191,19 +199,19 @@ export class Stream<K, V> {
   }
 
   /** Joins each record with the row of a global table that `foreignKey` names, or with null. */
-  leftJoin<KRow, Row, R>(
+  leftJoin<KRow, Row, R extends AnyValue>(
     table: GlobalTable<KRow, Row>,
     joiner: Joiner<K, NonNullable<V>, Row | null, R>,
     options: GlobalJoinOptions<K, V, KRow, R>,
   ): Stream<K, R>;
   /** Like `join` of two streams, but a record of this one that finds no partner in time is joined with null. */
-  leftJoin<Right, R>(
+  leftJoin<Right, R extends AnyValue>(
     other: Stream<NonNullable<K>, Right> | Stream<K | null, Right>,
     joiner: Joiner<K, NonNullable<V>, NonNullable<Right> | null, R>,
     options: OuterJoinOptions<R>,
   ): Stream<K, R>;
   /** Joins each record with its key's row, or with null. A change of the table emits nothing. */
-  leftJoin<Row, R>(
+  leftJoin<Row, R extends AnyValue>(
     table: Table<NonNullable<K>, Row> | GlobalTable<NonNullable<K>, Row>,
     joiner: Joiner<K, NonNullable<V>, Row | null, R>,
     options?: LookupJoinOptions<R>,
@@ -213,7 +221,7 @@ export class Stream<K, V> {
   }
 
   /** Like `join` of two streams, but a record of either that finds no partner in time is joined with null. */
-  outerJoin<Right, R>(
+  outerJoin<Right, R extends AnyValue>(
     other: Stream<K, Right>,
     joiner: Joiner<K, NonNullable<V> | null, NonNullable<Right> | null, R>,
     options: OuterJoinOptions<R>,

@@ -2,8 +2,8 @@ import { sortOf } from '../serde/refusal.js';
 import { badTopology } from '../topology/options.js';
 import { storeSpecOf, type RowTypes, type StoreDefinition } from '../topology/store.js';
 import type { JoinType } from '../topology/table-nodes.js';
-import type { TopicFor } from '../topology/topic.js';
-import type { Joiner, Named, NewValue, NotPromise, RowCallback } from './callbacks.js';
+import { isTopic, type TopicFor } from '../topology/topic.js';
+import type { AnyValue, Joiner, Named, NewValue, NotPromise, RowCallback } from './callbacks.js';
 import { addForeignKeyJoin, type ForeignKeyJoinOptions } from './foreign-key-join.js';
 import { GroupedTable } from './grouped-table.js';
 import { regroup, type GroupOptions } from './groupings.js';
@@ -28,18 +28,20 @@ export class Table<K, V, Deleted extends null = null> {
   /** @internal `what` names the argument in the error. */
   static flowOf(table: unknown, what: string): TableFlow {
     if (table instanceof Table) return table.#flow;
-    throw badTopology(`${what} must be a table, but is ${sortOf(table)}.`);
+    const got = isTopic(table) ? 'a topic. Read it first, as in builder.table(topic, { name })' : sortOf(table);
+    throw badTopology(`${what} must be a table, but is ${got}.`);
   }
 
   /** The rows that pass the test. One that stops passing is deleted. A type guard narrows the table. */
   filter<Narrow extends V>(test: (value: V, key: K) => value is Narrow, options?: Named): Table<K, Narrow, Deleted>;
+  /** The rows that pass the test. One that stops passing is deleted. */
   filter(test: RowCallback<K, V, boolean>, options?: Named): Table<K, V, Deleted>;
   filter(test: RowCallback<K, V, boolean>, options?: Named): Table<K, V, Deleted> {
     return new Table(addRowCallback(this.#flow, 'filter', test, options));
   }
 
   /** Gives each row a new value. Null deletes it. */
-  mapValues<VOut>(
+  mapValues<VOut extends AnyValue>(
     change: RowCallback<K, V, NotPromise<VOut>>,
     options?: Named & NewValue<VOut>,
   ): Table<K, NonNullable<VOut>, null extends VOut ? null : Deleted> {
@@ -55,13 +57,13 @@ export class Table<K, V, Deleted extends null = null> {
   }
 
   /** Joins each row with the other table's row that `foreignKey` names, if there is one. It keeps this table's key. */
-  join<KRight, Right, R>(
+  join<KRight, Right, R extends AnyValue>(
     other: Table<KRight, Right>,
     joiner: Joiner<K, V, Right, R>,
     options: ForeignKeyJoinOptions<K, V, KRight, R>,
   ): Table<K, NonNullable<R>>;
   /** A row for each key that both tables have. A change on either side updates it. */
-  join<Right, R>(
+  join<Right, R extends AnyValue>(
     other: Table<K, Right>,
     joiner: Joiner<K, V, Right, R>,
     options?: Named & NewValue<R>,
@@ -71,13 +73,13 @@ export class Table<K, V, Deleted extends null = null> {
   }
 
   /** Joins each row with the other table's row that `foreignKey` names, or with null. It keeps this table's key. */
-  leftJoin<KRight, Right, R>(
+  leftJoin<KRight, Right, R extends AnyValue>(
     other: Table<KRight, Right>,
     joiner: Joiner<K, V, Right | null, R>,
     options: ForeignKeyJoinOptions<K, V, KRight, R>,
   ): Table<K, NonNullable<R>>;
   /** A row for each key of this table, joined with the other's row or with null. */
-  leftJoin<Right, R>(
+  leftJoin<Right, R extends AnyValue>(
     other: Table<K, Right>,
     joiner: Joiner<K, V, Right | null, R>,
     options?: Named & NewValue<R>,
@@ -87,7 +89,7 @@ export class Table<K, V, Deleted extends null = null> {
   }
 
   /** A row for each key that either table has. The missing side is null. */
-  outerJoin<Right, R>(
+  outerJoin<Right, R extends AnyValue>(
     other: Table<K, Right>,
     joiner: Joiner<K, V | null, Right | null, R>,
     options?: Named & NewValue<R>,

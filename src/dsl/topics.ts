@@ -1,3 +1,5 @@
+import { quote } from '../core/errors.js';
+import { isBuiltIn } from '../serde/codec.js';
 import type { SomeSerde } from '../serde/serde.js';
 import { localName } from '../topology/names.js';
 import type { TopicSpec } from '../topology/node.js';
@@ -34,6 +36,7 @@ export function addSink(
   payloadSerde?: SomeSerde,
 ): void {
   const writes = specsOf(topics, 'to');
+  for (const topic of writes) checkWindowedKey(flow, topic);
   const chooses = choose !== undefined || writes.length > 1;
   flow.draft.add(
     {
@@ -45,5 +48,16 @@ export function addSink(
       ...(chooses && { choose: checkFunction(choose, 'The second argument of to(), which picks a topic,') }),
     },
     { hint: `to-${writes.map(localName).join('-or-')}` },
+  );
+}
+
+/** A key becomes `{ key, start, end }` with no word of it in the user's code, and a plain serde would refuse them all. */
+function checkWindowedKey({ key }: Flow, topic: TopicSpec): void {
+  const isWindowed = ({ format }: SomeSerde): boolean => /^(window|session)\(/.test(format);
+  const target = keySerdeOf(topic);
+  if (!key || !isWindowed(key) || !isBuiltIn(target) || isWindowed(target) || target.format === 'json') return;
+  throw badTopology(
+    `The keys are windows, { key, start, end }, but the topic ${quote(topic.name)} takes ${target.format} keys. Give it ` +
+      'key: windowed(serde, windows), or write to it after .toStream().selectKey((_, window) => window.key).',
   );
 }

@@ -18,6 +18,7 @@ export interface Sink<T> {
   readonly fail: (error: unknown) => void;
 }
 
+/** Options of `fromCallback`. */
 export interface CallbackOptions extends AbortOptions {
   /** How many items the buffer holds. With 1, a push resolves when the reader takes its item. Default: 256. */
   readonly capacity?: number;

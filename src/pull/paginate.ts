@@ -6,12 +6,14 @@ import { badArgument, callback, limit, optionsOf, wholeNumber } from './argument
 import { type AbortOptions, fromBatches, type Sequence } from './sequence.js';
 import type { Batches } from './sources.js';
 
+/** What `paginate`'s `fetch` gives. An empty page does not end the sequence. */
 export interface Page<T, C> {
   readonly items: readonly T[];
   /** Where the next page is: a number, a token, a link. Null or undefined on the last page. */
   readonly cursor?: C | null | undefined;
 }
 
+/** Options of `paginate`. */
 export interface PaginateOptions<T, C> extends AbortOptions {
   /** The first page's cursor. Without it, `fetch` gets undefined. */
   readonly start?: C;
@@ -41,6 +43,7 @@ export function paginate<T, C>(
   fetch: (cursor: C, options: { readonly signal: AbortSignal }) => Page<T, C> | PromiseLike<Page<T, C>>,
   options: PaginateOptions<T, C> & { readonly start: C },
 ): Sequence<T>;
+/** Reads a paged or linked service, one page at a time. The first `fetch` gets undefined for its cursor. */
 export function paginate<T, C = string>(
   fetch: (cursor: C | undefined, options: { readonly signal: AbortSignal }) => Page<T, C> | PromiseLike<Page<T, C>>,
   options?: PaginateOptions<T, C>,

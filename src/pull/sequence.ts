@@ -10,6 +10,7 @@ import { drain, iterate } from './reading.js';
 import { batchCursor, type Batches, OPEN, openIterable } from './sources.js';
 import { drop, filter, map, scan, take, takeWhile } from './stages.js';
 
+/** Lets a reading be stopped from outside. */
 export interface AbortOptions {
   /** Stops the reading: the source is cleaned up, and the reader gets the signal's reason as an error. */
   readonly signal?: AbortSignal;
@@ -24,6 +25,7 @@ export interface Sequence<T> extends AsyncIterable<T> {
   map<U>(change: (item: T) => U): Sequence<U>;
   /** Keeps the items that pass. A type guard narrows. */
   filter<U extends T>(test: (item: T) => item is U): Sequence<U>;
+  /** Keeps the items that pass. */
   filter(test: (item: T) => unknown): Sequence<T>;
   /** Replaces each item with those of an array, a sequence or any other iterable, read one after another. */
   flatMap<U>(
@@ -31,8 +33,9 @@ export interface Sequence<T> extends AsyncIterable<T> {
   ): Sequence<U>;
   /** Ends after `count` items, without asking the source for another. */
   take(count: number): Sequence<T>;
-  /** Ends at the first item that fails, which is left out. */
+  /** Ends at the first item that fails, which is left out. A type guard narrows. */
   takeWhile<U extends T>(test: (item: T) => item is U): Sequence<U>;
+  /** Ends at the first item that fails, which is left out. */
   takeWhile(test: (item: T) => unknown): Sequence<T>;
   /** Leaves out the first `count` items. */
   drop(count: number): Sequence<T>;

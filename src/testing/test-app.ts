@@ -29,7 +29,7 @@ export interface TestOptions extends Pick<
 > {
   /** Of each of the topology's topics. Default: 1. */
   readonly partitions?: number;
-  /** Default: 1. */
+  /** How many instances share the partitions. Default: 1. */
   readonly instances?: number;
   /** Where the wall clock starts, in epoch milliseconds. Default: the time of the call. */
   readonly now?: number;
@@ -56,6 +56,7 @@ export interface TestApp extends AsyncDisposable {
   store<Reader>(definition: StoreDefinition<unknown, Reader>): StoreQueries<Reader>;
   /** Of all instances together, since the last crash. */
   readonly status: AppStatus;
+  /** Stops the instances, and removes their state and the topics. `await using` does the same. */
   stop(): Promise<void>;
 }
 

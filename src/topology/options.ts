@@ -1,4 +1,5 @@
 import { quote, WeirError } from '../core/errors.js';
+import { didYouMean } from '../core/spelling.js';
 import { sortOf } from '../serde/refusal.js';
 
 export function badTopology(message: string): WeirError {
@@ -13,7 +14,8 @@ export function checkOptions<T extends object>(options: T | undefined, where: st
     throw badTopology(`${where} got ${sortOf(options)} for its options. ${takes}`);
   }
   const unknown = Object.keys(options).find((name) => !known.includes(name as keyof T));
-  if (unknown !== undefined) throw badTopology(`${where} has no option ${quote(unknown)}. ${takes}`);
+  if (unknown !== undefined)
+    throw badTopology(`${where} has no option ${quote(unknown)}.${didYouMean(unknown, known as string[])} ${takes}`);
   return options;
 }
 

@@ -18,6 +18,7 @@ export interface StoreDefinition<Store = unknown, Reader = unknown, Rows = unkno
 
 /** The table that a store can hold. A method, so that a table of a narrow type still is one of a wider type. */
 export interface RowTypes<K, V> {
+  /** Carries the types. It is never called. */
   row(key: K, value: V): void;
 }
 
@@ -31,11 +32,15 @@ export interface StoreOptions<K, V> {
 export interface ScanOptions<K> {
   /** Only keys whose bytes begin with this key's. */
   readonly prefix?: K;
+  /** The lowest key to give. */
   readonly gte?: K;
+  /** Only keys below this one. */
   readonly lt?: K;
   /** Starts past this key, in the direction of the scan: the last key of one page gives the next. */
   readonly after?: K;
+  /** From the highest key down. */
   readonly reverse?: boolean;
+  /** The most rows to give. Default: all. */
   readonly limit?: number;
 }
 
@@ -43,8 +48,11 @@ export interface ScanOptions<K> {
 export interface KeyValueReader<K, V> {
   /** A fresh copy of the key's value, or undefined. */
   readonly get: (key: K) => V | undefined;
+  /** The rows, in the order of their keys' bytes. Opening a scan costs far more than a `get`. */
   readonly entries: (options?: ScanOptions<K>) => Sequence<[key: K, value: V]>;
+  /** Like `entries`, with only the keys. */
   readonly keys: (options?: ScanOptions<K>) => Sequence<K>;
+  /** Like `entries`, with only the values. */
   readonly values: (options?: ScanOptions<K>) => Sequence<V>;
 }
 
@@ -52,6 +60,7 @@ export interface KeyValueReader<K, V> {
 export interface KeyValueStore<K, V> extends KeyValueReader<K, V> {
   /** Stores the value as it is now: changing the object later changes nothing stored. Null deletes. */
   readonly put: (key: K, value: V | null) => void;
+  /** Removes the key's row, if it has one. */
   readonly delete: (key: K) => void;
   /** Stores what `change` makes of the current value, and returns that. Null deletes. */
   readonly update: <R extends V | null>(key: K, change: (current: V | undefined) => R) => R;
@@ -60,7 +69,13 @@ export interface KeyValueStore<K, V> extends KeyValueReader<K, V> {
 /** What `keyValueStore()` gives. */
 export type KeyValueStoreDefinition<K, V> = StoreDefinition<KeyValueStore<K, V>, KeyValueReader<K, V>, RowTypes<K, V>>;
 
-/** Defines a store with one value for each key, kept on disk and in the topic `<app>-<name>-changelog`. */
+/**
+ * Defines a store with one value for each key, kept on disk and in the topic `<app>-<name>-changelog`. List it in a
+ * transformer's `stores`, or give it to a table's `store()`; `app.store()` then reads it.
+ *
+ * @example
+ * const lastSeen = keyValueStore('last-seen', { key: string(), value: safeInt64(), ttl: '7d' });
+ */
 export function keyValueStore<K, V>(
   name: string,
   options: StoreOptions<K, V> & { readonly ttl?: Ttl },

@@ -9,8 +9,9 @@ import { badTopology, checkFunction, checkOptions } from './options.js';
 
 /** How a topic's records are read and written. */
 export interface TopicOptions<K, V> {
-  /** Without one, a key passes through as bytes or null. */
+  /** The keys' serde. Without one, a key passes through as bytes or null. */
   readonly key?: Serde<K>;
+  /** The values' serde, such as `json(schema)`. For a stream with tombstones, wrap it in `nullable()`. */
   readonly value: Serde<V>;
   /** Keys a bare value that comes from a file or a test. It never sees a tombstone. */
   readonly keyOf?: (value: NoInfer<NonNullable<V>>) => NoInfer<K>;
@@ -34,7 +35,12 @@ export interface TopicFor<K, V> {
   readonly value: { readonly serialize: (value: V) => Uint8Array };
 }
 
-/** Defines a topic. Define each one once, and import it wherever it is read, written or tested. */
+/**
+ * Defines a topic. Define each one once, and import it wherever it is read, written or tested.
+ *
+ * @example
+ * const clicks = topic('clicks', { key: string(), value: json(Click), timestamp: (click) => click.at });
+ */
 export function topic<K = Buffer | null, V = unknown>(name: string, options: TopicOptions<K, V>): Topic<K, V> {
   const where = `topic ${quote(checkName(name, "A topic's name"))}`;
   const { key, value, keyOf, timestamp } = checkOptions(options, where, ['key', 'value', 'keyOf', 'timestamp']);
@@ -45,10 +51,13 @@ export function topic<K = Buffer | null, V = unknown>(name: string, options: Top
   return Object.freeze({ kind: 'topic', name, ...options });
 }
 
+export function isTopic(value: unknown): boolean {
+  return (value as { kind?: unknown } | null | undefined)?.kind === 'topic';
+}
+
 /** A definition is its own spec, so one definition always gives the same object. */
 export function specOf(definition: TopicFor<never, never>): TopicSpec {
-  if ((definition as Partial<typeof definition> | undefined)?.kind === 'topic')
-    return definition as unknown as TopicSpec;
+  if (isTopic(definition)) return definition as unknown as TopicSpec;
   throw badTopology(`Expected a topic, but got ${sortOf(definition)}. Define one with topic(name, { key, value }).`);
 }
 

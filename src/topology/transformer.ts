@@ -58,6 +58,7 @@ export interface TransformerContext {
   setTimer(key: unknown, at: number, options: { readonly clock: ClockName }): void;
   /** Takes back the key's timer, if it has one. */
   clearTimer(key: unknown): void;
+  /** The task's first input and its partition, such as `job-events-3`. */
   readonly taskId: string;
   /** The highest timestamp that the task has read, or -1. */
   readonly streamTime: number;
@@ -66,24 +67,31 @@ export interface TransformerContext {
   readonly signal: AbortSignal;
 }
 
-/** Turns each record into any number of others. Every task has an instance of its own. */
-export interface Transformer<K, V, KOut, VOut> {
+/**
+ * Turns each record into any number of others. Every task has an instance of its own. Timers and ticks may give values
+ * of other types than records do.
+ */
+export interface Transformer<K, V, KOut, VOut, VTimer = VOut, VTick = VOut> {
   /** Runs before the task's first record, once its stores are restored. */
   init?: (context: TransformerContext) => void | Promise<void>;
+  /** Runs for each record, and gives `{ key, value }`, nothing, several, or a promise of these. */
   transform: (record: StreamRecord<K, V>, context: TransformerContext) => Outputs<KOut, VOut>;
-  onTimer?: (timer: Timer<K>, context: TransformerContext) => Outputs<KOut, VOut>;
-  onTick?: (tick: Tick, context: TransformerContext) => Outputs<KOut, VOut>;
+  /** Runs when a timer from `context.setTimer` is due. The operation needs a `name`. */
+  onTimer?: (timer: Timer<K>, context: TransformerContext) => Outputs<KOut, VTimer>;
+  /** Runs when a schedule from `context.schedule` fires. */
+  onTick?: (tick: Tick, context: TransformerContext) => Outputs<KOut, VTick>;
   /** Runs when the task closes. Its stores are closed by then. */
   close?: () => void | Promise<void>;
 }
 
 /** A transformer whose outputs keep the input's key. */
-export interface ValueTransformer<K, V, VOut> {
+export interface ValueTransformer<K, V, VOut, VTimer = VOut> {
   /** Runs before the task's first record, once its stores are restored. */
   init?: (context: TransformerContext) => void | Promise<void>;
+  /** Runs for each record, and gives `{ value }`, nothing, several, or a promise of these. */
   transform: (record: StreamRecord<K, V>, context: TransformerContext) => ValueOutputs<VOut>;
   /** Its outputs have the timer's key. */
-  onTimer?: (timer: Timer<K>, context: TransformerContext) => ValueOutputs<VOut>;
+  onTimer?: (timer: Timer<K>, context: TransformerContext) => ValueOutputs<VTimer>;
   /** A tick has no key to keep, so it can work on stores but not emit. */
   onTick?: (tick: Tick, context: TransformerContext) => void | Promise<void>;
   /** Runs when the task closes. Its stores are closed by then. */

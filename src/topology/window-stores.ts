@@ -16,6 +16,7 @@ export interface WindowFetchOptions {
   readonly limit?: number;
 }
 
+/** What window and session stores can both be asked. */
 interface WindowsReader<K, V> {
   /** A key's windows, oldest first. */
   readonly fetch: (key: K, options?: WindowFetchOptions) => [window: Windowed<K>, value: V][];
@@ -35,6 +36,7 @@ export interface WindowReader<K, V> extends WindowsReader<K, V> {
 export interface WindowStore<K, V> extends WindowReader<K, V> {
   /** Null deletes. A window that has already expired is dropped and counted. */
   readonly put: (key: K, start: number, value: V | null) => void;
+  /** Removes the window that begins at `start`. */
   readonly delete: (key: K, start: number) => void;
 }
 
@@ -48,6 +50,7 @@ export interface SessionReader<K, V> extends WindowsReader<K, V> {
 export interface SessionStore<K, V> extends SessionReader<K, V> {
   /** Null deletes. A session that has already expired is dropped and counted. */
   readonly put: (key: K, start: number, end: number, value: V | null) => void;
+  /** Removes the session with just these bounds. */
   readonly delete: (key: K, start: number, end: number) => void;
 }
 
@@ -67,6 +70,7 @@ export type SessionStoreDefinition<K, V> = StoreDefinition<
 
 /** Options of `windowStore`. */
 export interface WindowStoreOptions<K, V> extends StoreOptions<K, V> {
+  /** The length of each window. */
   readonly size: Duration;
   /** A window is deleted once the task's stream time is this far past its start. At least `size`. */
   readonly retention: Duration;

@@ -17,6 +17,7 @@ export interface WindowOptions {
   readonly closeAfterIdle?: Duration;
 }
 
+/** `WindowOptions`, in milliseconds. */
 interface Timing {
   readonly grace: number;
   readonly closeAfterIdle?: number;

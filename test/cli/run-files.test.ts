@@ -236,6 +236,17 @@ describe.concurrent('a module', () => {
     expect(await ended).toMatchObject({ status: 0, stderr: '' });
   });
 
+  it('keeps its console out of the records', async () => {
+    const module = topology(
+      'chatty',
+      `console.log('loaded');
+       export default w.defineTopology('a', (b) => b.stream(t('in')).peek((v) => console.info('saw', v.id)).to(t('out')));`,
+    );
+    const { stdout, stderr } = await weir(['run', module, '--input=-'], { stdin: '{"id":"a"}' });
+    expect(parseLines(stdout)).toEqual([{ topic: 'out', key: 'a', value: { id: 'a' }, timestamp: 0 }]);
+    expect(stderr).toMatch(/^loaded\nsaw a\n/);
+  });
+
   it('is described without its dependencies', async () => {
     const { stdout } = await weir(['describe', file('described.mjs', esm('described.log')), '--format', 'json']);
     expect(JSON.parse(stdout).name).toBe('shout');
@@ -245,6 +256,10 @@ describe.concurrent('a module', () => {
 
 describe.concurrent('a mistake', () => {
   const named = topology('named', `export const mine = w.defineTopology('a', () => {});`);
+  const commonJs = file(
+    'named.cjs',
+    `const mine = require('weir-streams').defineTopology('a', () => {}); module.exports = { count: 1, mine };`,
+  );
   it.for([
     [2, ['run', counter], {}, /give --input FILE .* or --brokers/],
     [2, ['run', counter, '--state-dri', 'x'], {}, /Did you mean --state-dir/],
@@ -254,6 +269,8 @@ describe.concurrent('a mistake', () => {
     [1, ['run', counter, '--input=none.jsonl'], {}, /"none\.jsonl" does not exist/],
     [1, ['describe', 'none.ts'], {}, /"none\.ts" does not exist/],
     [1, ['describe', named], {}, /no default export.*export default mine/],
+    [1, ['describe', commonJs], {}, /module\.exports = { default: mine }/],
+    [2, ['run', counter, '--worker', '2'], {}, /Did you mean --workers/],
     [1, ['describe', file('throws.mjs', '\nnull.x;')], {}, /cannot be loaded.*throws\.mjs:2/],
   ])('gives status %i and a short message: %j %j', async ([status, args, env, message]) => {
     const result = await weir(args, { env });

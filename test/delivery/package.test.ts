@@ -40,15 +40,28 @@ beforeAll(async () => {
 });
 afterAll(() => rm(scratch, { recursive: true, force: true }));
 
+const install = (folder: string, ...packages: string[]) =>
+  run(folder, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', ...packages);
+const outputOf = (error) => error.stdout || error.message;
+
 /** A user's project, with a copy of the job tracker. */
 async function projectWith(name: string, weir: string) {
   const folder = join(scratch, name);
   await mkdir(folder);
   await writeFile(join(folder, 'package.json'), '{ "type": "module" }');
   await cp(join(clone, 'topologies/job-tracker'), join(folder, 'tracker'), { recursive: true });
-  await run(folder, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', weir, 'zod@4');
+  await install(folder, weir, 'zod@4');
   return folder;
 }
+
+let packing: Promise<string>;
+const packed = () =>
+  (packing ??= run(clone, 'npm', 'pack', '--json', '--silent', '--pack-destination', scratch).then((json) =>
+    join(scratch, JSON.parse(json)[0].filename),
+  ));
+
+let installing: Promise<string>;
+const packedProject = () => (installing ??= packed().then((tarball) => projectWith('packed', tarball)));
 
 const track = async (project: string) =>
   records(await run(project, 'node_modules/.bin/weir', 'run', 'tracker', '--input', '../my événts=1.jsonl'));
@@ -64,10 +77,7 @@ test('npm start runs the sample, and leaves the clone clean', async () => {
 });
 
 test('the packed package runs a topology elsewhere, and every entry point loads without the optional peers', async () => {
-  const [{ filename }] = JSON.parse(
-    await run(clone, 'npm', 'pack', '--json', '--silent', '--pack-destination', scratch),
-  );
-  const project = await projectWith('packed', join(scratch, filename));
+  const project = await packedProject();
   expect(await track(project)).toEqual(RECORDS);
 
   const { exports, peerDependencies } = JSON.parse(await readFile(join(clone, 'package.json'), 'utf8'));
@@ -87,9 +97,35 @@ test('the packed package runs a topology elsewhere, and every entry point loads 
   const types = ['--typeRoots', join(clone, 'node_modules/@types'), '--types', 'node'];
   const flags = ['--noEmit', '--strict', '--module', 'nodenext', '--target', 'es2022', ...types];
   const tsc = join(clone, 'node_modules/.bin/tsc');
-  expect(
-    await run(project, tsc, ...flags, 'entries.ts', 'tracker/index.ts').catch((error) => error.stdout || error),
-  ).toBe('');
+  expect(await run(project, tsc, ...flags, 'entries.ts', 'tracker/index.ts').catch(outputOf)).toBe('');
+});
+
+test('publint and attw find nothing wrong with the package', async () => {
+  const check = (tool: string, ...args: string[]) => run(clone, `node_modules/.bin/${tool}`, ...args).catch(outputOf);
+  expect(await check('publint', 'run', await packed(), '--strict')).toContain('All good!');
+  // Node has let CommonJS require a module since 20.19, and the next test shows it. attw goes by Node 16.
+  expect(await check('attw', await packed(), '--profile', 'esm-only', '--quiet')).toBe('');
+});
+
+test('a CommonJS project runs its topology, and tests it with node:test and with Jest', async () => {
+  const folder = join(scratch, 'commonjs');
+  await cp(join(clone, 'test/delivery/commonjs'), folder, { recursive: true });
+  await install(folder, await packed(), 'jest@30', '@babel/plugin-transform-modules-commonjs@7');
+  await writeFile(join(folder, 'readings.jsonl'), '{"sensor":"a","celsius":3.5}');
+  expect(records(await run(folder, 'node_modules/.bin/weir', 'run', 'highest.js', '--input=readings.jsonl'))).toEqual([
+    { topic: 'highest', key: 'a', value: 3.5, timestamp: 0 },
+  ]);
+  expect(await run(folder, process.execPath, '--test', 'with-node.js')).toMatch(/pass 1\n.*fail 0\n/);
+  expect(JSON.parse(await run(folder, 'node_modules/.bin/jest', '--json'))).toMatchObject({ numPassedTests: 1 });
+});
+
+test('the project that weir init writes installs, passes its test and runs', async () => {
+  await run(scratch, join(await packedProject(), 'node_modules/.bin/weir'), 'init', 'my app');
+  const folder = join(scratch, 'my app');
+  await install(folder);
+  expect(await run(folder, 'npm', 'test')).toMatch(/pass 1\n.*fail 0\n/);
+  const totals = records(await run(folder, 'npm', 'start', '--silent'));
+  expect(totals.map(({ value }) => value.cents)).toEqual([1250, 499, 4250, 2000]);
 });
 
 test('the package installed from git runs a topology elsewhere', async () => {

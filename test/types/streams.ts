@@ -60,6 +60,24 @@ export function mapped<K, V, R>(stream: Stream<K, V>, change: (value: V) => NotP
   return stream.mapValues(change).mapValues((result) => ({ result }));
 }
 
+// Text that is written in a field needs no `as const`.
+const alerts = topic('alerts', { key: string(), value: json(z.object({ level: z.enum(['low', 'high']) })) });
+text.mapValues((value) => ({ level: value ? 'high' : 'low' })).to(alerts);
+text.map((_, key) => ({ key, value: { level: 'low' } })).to(alerts);
+text.flatMapValues(() => [{ level: 'low' }, { level: 'high' }]).to(alerts);
+text.mapAsync(async () => ({ level: 'low' })).to(alerts);
+text.join(builder.table(numbers, { name: 'numbers' }), () => ({ level: 'low' })).to(alerts);
+text
+  .transformValues(() => ({
+    transform: () => ({ value: { level: 'high' } }),
+    onTimer: () => ({ value: { level: 'low' } }),
+  }))
+  .to(alerts);
+expectTypeOf(text.mapValues(() => ({ n: 1, tags: ['a'] }))).toEqualTypeOf<
+  Stream<string, { n: number; tags: string[] }>
+>();
+expectTypeOf(text.mapValues((value): unknown => value)).toEqualTypeOf<Stream<string, unknown>>();
+
 export const wider: Stream<string | null, { type: string }> = events;
 text.mapValues((value) => (value ? 'some' : null), { value: string() });
 

@@ -1,0 +1,87 @@
+import { Command, Option } from 'commander';
+import { quote } from '../core/errors.js';
+import { describe, FORMATS } from './describe.js';
+import type { InputFlags } from './input/lanes.js';
+import type { Invocation } from './invocation.js';
+import { ownPackage } from './own-package.js';
+import { run } from './run.js';
+import { addSettings, collect, type CommandSettingName } from './settings.js';
+
+type Flags = Readonly<Record<string, unknown>>;
+type Action<F> = (invocation: Invocation<F>) => Promise<number | void>;
+type Perform = <F>(command: string, action: Action<F>, argument: string, flags: Flags & F) => Promise<void>;
+
+const MODULE = 'a .ts or .js file whose default export is a topology, or a folder with such an index';
+const CLUSTER = /^(brokers|appId|topic|ssl.*|sasl.*|log.*)$/;
+
+/** The commands and their flags. `perform` carries out the one that the arguments name. */
+export function createProgram(perform: Perform): Command {
+  const program = new Command('weir')
+    .description('Runs and operates weir topologies. Each setting has a variable too: --state-dir is WEIR_STATE_DIR.')
+    .version(ownPackage().version)
+    .showHelpAfterError('Add --help for the usage.')
+    .exitOverride();
+  defineCommands(<F>(name: string, summary: string, action: Action<F>) =>
+    program
+      .command(name)
+      .description(summary)
+      .action((argument: string, flags: Flags & F) => perform(name, action, argument, flags)),
+  );
+  return program;
+}
+
+/** Each loads its code only when it is the one to run. */
+function defineCommands(command: <F>(name: string, summary: string, action: Action<F>) => Command): void {
+  const onModule = <F>(name: string, summary: string, action: Action<F>): Command =>
+    command(name, summary, action).argument('<module>', MODULE);
+  const onCluster = (define: Command, ...more: CommandSettingName[]): Command =>
+    addSettings(define, (name) => CLUSTER.test(name) || more.includes(name));
+  const format = (choices: readonly string[]): Option =>
+    new Option('--format <format>', 'how to print it').choices(choices).default('text');
+  const withInput = (define: Command, mandatory: boolean): Command =>
+    define
+      .addOption(
+        new Option('--input <[topic=]file>', 'a file of JSON values, or - for standard input; may be repeated')
+          .argParser(collect)
+          .makeOptionMandatory(mandatory),
+      )
+      .option('--records', 'the files hold whole records, as this command prints them, not bare values');
+
+  addSettings(
+    withInput(onModule('run', 'runs a topology on files and prints its output, or on Kafka as a service', run), false),
+    () => true,
+  )
+    .addOption(new Option('--worker-index <n>').hideHelp())
+    .addOption(new Option('--worker-sockets <path>').hideHelp());
+
+  const send: Action<InputFlags> = async (given) => (await import('./send.js')).send(given);
+  onCluster(
+    withInput(onModule('send', "writes files to a topology's input topics", send), true),
+    ...(['onError', 'partitions', 'replicationFactor', 'compression'] as const),
+  );
+
+  addSettings(onModule('describe', "prints a topology's stages, nodes and stores", describe), () => false).addOption(
+    format(Object.keys(FORMATS)),
+  );
+
+  const check: Action<unknown> = async (given) => (await import('./check.js')).check(given);
+  onCluster(
+    onModule('check', 'says whether a topology could start on a cluster, and changes nothing', check),
+    ...(['onError', 'partitions', 'replicationFactor', 'acceptChanges'] as const),
+  );
+
+  const lag: Action<{ format: string }> = async (given) => (await import('./lag.js')).lag(given);
+  onCluster(onModule('lag', 'prints how much input has yet to be processed', lag).addOption(format(['text', 'json'])));
+
+  const reset: Action<{ to: string; yes?: boolean }> = async (given) => (await import('./reset.js')).reset(given);
+  onCluster(
+    onModule('reset', "deletes a stopped application's state, and moves its offsets", reset)
+      .option('--to <where>', 'start, end, a time such as 2026-01-31T12:00Z, or an age such as 2h', 'start')
+      .option('--yes', 'carries out the plan, which is otherwise only printed'),
+  );
+
+  command('init', 'writes a small working project', async ({ module: folder, print }) => {
+    const paths = await (await import('./init/init.js')).init(folder);
+    await print(`Wrote ${paths.join(', ')}.\nNext, in ${quote(folder)}: npm install, npm start, npm test.\n`);
+  }).argument('<dir>', 'a new or empty folder');
+}

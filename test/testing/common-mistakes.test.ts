@@ -1,0 +1,89 @@
+// From JavaScript, where no compiler stands in the way. test/types has what the compiler says of the same mistakes.
+import { expect, it } from 'vitest';
+import { defineTopology, json, keyValueStore, safeInt64, string, topic, tumbling } from 'weir-streams';
+import { testApp } from 'weir-streams/testing';
+import { z } from 'zod';
+
+const Order = z.object({ user: z.string(), cents: z.number() });
+const orders = topic('orders', { key: string(), value: json(Order) });
+const names = topic('names', { key: string(), value: string() });
+const counts = topic('counts', { key: string(), value: safeInt64() });
+const seen = keyValueStore('seen', { key: string(), value: json() });
+
+async function run(step, value: unknown = { user: 'u', cents: 1 }) {
+  await using app = await testApp(defineTopology('shop', (builder) => void step(builder.stream(orders))));
+  await app.send(orders, [{ key: 'a', value }]);
+}
+
+it.each([
+  [
+    'a wrong serde',
+    () => run((stream) => stream.to(names)),
+    /^WEIR_CANNOT_SERIALIZE: .*in "to-names": .*Expected a string, but got an object\. Convert it, or use another serde/,
+  ],
+  [
+    'a serde that is not called',
+    async () => topic('t', { key: string, value: json() }),
+    /The key of topic "t" is not a serde\. Call the function, as in string\(\)/,
+  ],
+  [
+    'a schema for a serde',
+    async () => topic('t', { key: string(), value: Order }),
+    /The value of topic "t" is not a serde\..*json\(schema\)/,
+  ],
+  [
+    'a forgotten name',
+    () => run((stream) => stream.groupByKey().count()),
+    /^WEIR_BAD_NAME: The name of count\(\) is undefined\. Give a name that will stay/,
+  ],
+  [
+    'a misspelt option',
+    () => run((stream) => stream.groupByKey().aggregate({ name: 'n', inital: 0, add: () => 1 })),
+    /aggregate\(\) has no option "inital"\. Did you mean initial\?/,
+  ],
+  [
+    'an async mapper',
+    () => run((stream) => stream.mapValues(async (order) => order.user).to(names)),
+    /^WEIR_UNEXPECTED_PROMISE: .*mapValues returned a promise\. Only mapAsync, forEach and transformers may wait/,
+  ],
+  [
+    'a forgotten return',
+    () => run((stream) => stream.mapValues(() => undefined).to(names)),
+    /^WEIR_BAD_RESULT: .*mapValues gave undefined\. It must give a value or null/,
+  ],
+  [
+    "a topic's name for the topic",
+    () => run((stream) => stream.to('names')),
+    /Expected a topic, but got a string\. Define one with topic\(name, { key, value }\)/,
+  ],
+  [
+    'a join with a topic',
+    () => run((stream) => stream.join(names, (order) => order)),
+    /must be a table, but is a topic\. Read it first, as in builder\.table\(topic, { name }\)/,
+  ],
+  [
+    'windows written under plain keys',
+    () => run((stream) => stream.groupByKey().windowedBy(tumbling('1h')).count({ name: 'n' }).toStream().to(counts)),
+    /The keys are windows, .*"counts" takes string keys\. Give it key: windowed\(serde, windows\), or .*selectKey/,
+  ],
+  [
+    'a number for a group',
+    () => run((stream) => stream.groupBy((order) => order.cents).count({ name: 'n' })),
+    /got a number\. A new key must be a string, unless the operation that sets it gives a `key` serde/,
+  ],
+  [
+    'a tombstone in a stream',
+    () => run((stream) => stream.to(names), null),
+    /^WEIR_BAD_RECORD: topic "orders" partition 0 offset 0.*wrap its value serde in nullable\(\)/,
+  ],
+  [
+    'a store that is not listed',
+    () => run((stream) => stream.transformValues(() => ({ transform: (_, context) => void context.store(seen) }))),
+    /does not list the store "seen"\. Add it to the options: transformValues\(supplier, { stores: \[store\] }\)/,
+  ],
+  [
+    'a transformer for its supplier',
+    () => run((stream) => stream.transform({ transform: () => undefined })),
+    /^WEIR_NOT_A_SUPPLIER: .*Write transform\(\(\) => new MyTransformer\(\)\)/,
+  ],
+])('leads from %s to its fix', (_, act, message) => expect(act()).rejects.toThrow(message));
