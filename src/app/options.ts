@@ -26,7 +26,7 @@ export interface AppOptions {
   readonly onError?: ErrorPolicy;
   /** `'at-least-once'` is for brokers without transactions: a crash may then repeat records. Default: `'exactly-once'`. */
   readonly guarantee?: 'exactly-once' | 'at-least-once';
-  /** What to do if input that was never read has been deleted. Default: `'fail'`. */
+  /** What to do if input that was never read has been deleted, or if state has outlived its offsets. Default: `'fail'`. */
   readonly offsetReset?: 'fail' | 'earliest' | 'latest';
   /** The actual names of topics that are renamed at deployment: `{ 'job-events': 'prod.job-events' }`. */
   readonly topic?: Readonly<Record<string, string>>;

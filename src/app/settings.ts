@@ -51,7 +51,7 @@ export const SETTINGS = {
   offsetReset: setting(
     oneOf('fail', 'earliest', 'latest'),
     'policy',
-    'if unread input was deleted: fail (the default), earliest or latest',
+    'if unread input or offsets are gone: fail (the default), earliest or latest',
   ),
   topic: { ...setting(renames, 'name=actual', 'renames a topic; may be repeated'), repeats: true },
   partitions: setting(whole(1, 10_000), 'n', 'creates missing input and output topics with this many partitions'),

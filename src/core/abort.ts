@@ -7,3 +7,8 @@ export function unlessAborted<T>(promise: Promise<T>, signal: AbortSignal): Prom
     void promise.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
   });
 }
+
+/** Rejects with the signal's reason, once it has one. */
+export function untilAborted(signal: AbortSignal): Promise<never> {
+  return unlessAborted(new Promise(() => undefined), signal);
+}

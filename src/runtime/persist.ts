@@ -3,16 +3,16 @@ import { backoff, sleep } from '../core/clock.js';
 import { isWeirError, reasonOf } from '../core/errors.js';
 import type { Environment } from './environment.js';
 
-/** Repeats a read of the log for as long as the broker is away. */
+/** Repeats work on the log, which must be safe to do twice, for as long as the broker is away. */
 export async function persist<T>(
   { clock, logger }: Pick<Environment, 'clock' | 'logger'>,
   signal: AbortSignal,
-  read: () => Promise<T>,
+  work: () => Promise<T>,
 ): Promise<T> {
   for (let attempt = 0; ; attempt++) {
     signal.throwIfAborted();
     try {
-      return await unlessAborted(read(), signal);
+      return await unlessAborted(work(), signal);
     } catch (error) {
       if (!isWeirError(error, 'WEIR_BROKER_UNAVAILABLE')) throw error;
       logger.warn({ reason: reasonOf(error) }, 'The broker is unavailable; trying again');

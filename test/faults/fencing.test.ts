@@ -2,7 +2,7 @@ import { cpSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { defineTopology, string, topic } from 'weir-streams';
 import { replay } from './by-key.js';
-import { CHANGELOG, counting, countStore, keys, openCounter, SESSION_MS } from './counter.js';
+import { CHANGELOG, counting, counts, countStore, keys, openCounter, SESSION_MS } from './counter.js';
 import { COMMIT_STEPS } from './simulation/unreliable-log.js';
 
 async function openPair(options = {}) {
@@ -125,5 +125,24 @@ describe('an instance', () => {
     a.thaw(1000);
     await time.pass(2 * SESSION_MS);
     expect(replay(await world.read(countStore, CHANGELOG))).toEqual(model.store);
+  });
+
+  it('can, without transactions, if it froze within the send; but no output is lost, nor its heir’s state', async () => {
+    const { world, time, a, b, send, count, model } = await openPair({ guarantee: 'at-least-once' });
+    // The outputs go first, and then the changelogs.
+    void a.at('after send', () => void a.at('before send', () => a.freeze()));
+    await send(keys(10));
+    await time.until(() => a.clock.frozen);
+    await count(keys(10));
+    a.thaw(SESSION_MS);
+    await time.pass(SESSION_MS / 2);
+    expect(new Set(replay(await world.read(countStore, CHANGELOG)).values())).toEqual(new Set([2, 3]));
+
+    await world.end(a, 'crash');
+    await count(keys(10));
+    expect(b.tasks()).toHaveLength(2);
+    expect(replay(await world.read(countStore, CHANGELOG))).toEqual(model.store);
+    const pairs = (records) => new Set(records.map(({ key, value }) => `${key} ${value}`));
+    expect(pairs(await world.read(counts))).toEqual(pairs(model.output));
   });
 });

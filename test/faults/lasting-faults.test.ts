@@ -87,16 +87,6 @@ describe('state and offsets that no longer belong together', () => {
     await expectExact();
   });
 
-  it('are told of when the offsets are gone', async () => {
-    const { world, start, count } = await openCounter();
-    const a = await start('a');
-    await count(keys(3));
-    await world.end(a, 'stop');
-    await world.log.deleteTopics(['words']);
-    await world.log.createTopics([{ name: 'words', partitions: 1 }]);
-    expect((await start('a')).warnings).toEqual([expect.stringMatching(/has state but no committed offsets/)]);
-  });
-
   it('are not suspected after a first commit that was aborted', async () => {
     const { time, start, send, expectExact } = await openCounter();
     const a = await start('a');
@@ -111,6 +101,20 @@ describe('state and offsets that no longer belong together', () => {
 });
 
 describe('an instance', () => {
+  it('says how much memory it needs when it has too many partitions for its budget', async () => {
+    const { world, start, count, expectExact } = await openCounter({ options: { partitions: 20 } });
+    world.setup.tuning = { memoryBytes: 2 ** 20 };
+    const a = await start('a');
+    expect(world.trace.filter((line) => line.includes('memory budget'))).toEqual([
+      expect.stringContaining('{"partitions":20,"needed":"2MB"}'),
+    ]);
+    await count(keys(20));
+    await world.end(a, 'stop');
+    world.setup.tuning = { memoryBytes: 2 * 2 ** 20 };
+    expect((await start('a')).warnings).toEqual([]);
+    await expectExact();
+  });
+
   it('leaves no transaction open when a commit is refused for good', async () => {
     const refusal = new WeirError('WEIR_NOT_AUTHORIZED', 'no offsets.');
     const tamper = withWriter(() => ({ sendOffsets: () => Promise.reject(refusal) }));

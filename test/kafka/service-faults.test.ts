@@ -3,6 +3,7 @@ import { Deployment } from '../faults/chaos/deployment.js';
 import { jobEventsFrom } from '../faults/job-model.js';
 import { Random } from '../faults/random.js';
 import { brokers, lacks, startCluster } from './broker.js';
+import { withAdmin } from './kafka-fixture.js';
 
 const FENCED = [47, 90];
 
@@ -13,7 +14,7 @@ async function deploy(instances, { on = brokers(), flags = [] } = {}) {
   const events = jobEventsFrom(new Random(1), 100);
   async function send() {
     deployment.send(Array.from({ length: 300 }, () => events.next().value));
-    await deployment.flush();
+    await deployment.feeder.flush();
   }
   await send();
   await deployment.catchUp();
@@ -64,6 +65,50 @@ describe.skipIf(lacks('kcat'))('the output of `weir run` stays exact', { timeout
       expect(zombie.logged('Going back to committed state')).toBeGreaterThan(0);
     },
   );
+
+  it('when the system refuses a write to the state directory, which stops the instance', async () => {
+    const { deployment, send, services } = await deploy(1);
+    const [service] = services;
+    await service.end('SIGTERM');
+    service.start({ fileBlocks: 64 });
+    await deployment.until('it to run', () => service.logged('Running'));
+    while (!service.failure) await send();
+    expect(await service.exit()).toBe(1);
+    expect(service.lines.join('\n')).toMatch(/WEIR_DISK_FAILED: .*File too large/);
+    service.start();
+    await send();
+    await deployment.verify();
+  });
+
+  it("when the group's offsets are gone, which stops every start until a policy is given", async () => {
+    const { deployment, send, services } = await deploy(1);
+    const [service] = services;
+    await service.end('SIGTERM');
+    await withAdmin(brokers(), (admin) =>
+      deployment.until('the group to be deleted', () => admin.deleteGroups([deployment.appId]).catch(() => false)),
+    );
+    service.start();
+    expect(await service.exit()).toBe(1);
+    expect(service.logged('WEIR_OFFSETS_LOST')).toBe(1);
+    service.start({ flags: ['--offset-reset', 'latest'] });
+    await deployment.until('it to run', () => service.logged('Running'));
+    await send();
+    await deployment.verify();
+  });
+
+  it('when the broker goes away in the middle of a start', async () => {
+    const { deployment, send, services } = await deploy(1);
+    const [service] = services;
+    await service.end('SIGTERM');
+    const held = service.proxy.holdRequest('DescribeConfigs', { cut: false });
+    service.start();
+    await held;
+    await service.proxy.down();
+    await deployment.until('a new try', () => service.logged('The broker is unavailable; trying again'));
+    await service.proxy.up();
+    await send();
+    await deployment.verify();
+  });
 
   it.skipIf(lacks('java'))('when the broker dies in a commit, and stays down past every timeout', async () => {
     const cluster = await startCluster();

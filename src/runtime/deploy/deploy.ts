@@ -8,6 +8,7 @@ import { codecsOf } from '../../topology/topic.js';
 import { changelogName, type DeployedTopic, type Deployment, taskId, topicName } from './deployment.js';
 import type { Environment } from '../environment.js';
 import { KeyWatch } from './key-watch.js';
+import { lostOffsets, replaceOffsets } from './lost-offsets.js';
 import { topicNeeds, usersTopics } from './required-topics.js';
 import { DEFAULT_MAX_BYTES, TopicRules } from './topic-rules.js';
 import { manifestOf } from '../upgrade/manifest.js';
@@ -26,6 +27,8 @@ export interface Survey {
   /** The topics that a start would create. */
   readonly missing: readonly NewTopic[];
   readonly upgrade: Review;
+  /** The topics whose offsets a start would set by `offsetReset`. */
+  readonly lost: readonly string[];
 }
 
 /** Every check of a start. It changes nothing, so `weir check` can make it too, and a refused start leaves no trace. */
@@ -33,17 +36,20 @@ export async function survey(plan: Plan, cluster: Cluster): Promise<Survey> {
   const { log, settings } = cluster;
   const { missing, counts } = await topicNeeds(plan, log, settings);
   const upgrade = await reviewUpgrade(manifestOf(plan, counts), log, settings);
-  if (typeof settings.onError === 'string') return { missing, upgrade };
+  const lost = await lostOffsets(plan, cluster);
+  if (typeof settings.onError === 'string') return { missing, upgrade, lost };
   const inputs = plan.stages.flatMap((stage) => stage.inputs).map((spec) => topicName(spec, settings));
   const deadLetters = await missingDeadLetters(settings.onError.deadLetter, inputs, cluster);
-  return { missing: [...missing, ...deadLetters.filter(({ name }) => !missing.some((t) => t.name === name))], upgrade };
+  const more = deadLetters.filter(({ name }) => !missing.some((topic) => topic.name === name));
+  return { missing: [...missing, ...more], upgrade, lost };
 }
 
 /** Checks the cluster's topics against the plan, and creates those that are weir's to create. */
 export async function deploy(graph: Graph, plan: Plan, cluster: Cluster): Promise<Deployment> {
   const { log, settings, logger, clock } = cluster;
-  const { missing, upgrade } = await survey(plan, cluster);
+  const { missing, upgrade, lost } = await survey(plan, cluster);
   if (missing.length > 0) await log.createTopics(missing);
+  if (lost.length > 0) await replaceOffsets(lost, cluster);
   for (const { description } of upgrade.harmless) logger.info({ change: description }, 'The topology has changed');
   if (upgrade.needsWriting) await writeManifest(log, settings.appId, upgrade.next, clock.now());
 

@@ -7,6 +7,7 @@ import type { Environment } from '../environment.js';
 import { persist } from '../persist.js';
 import type { Input } from '../task/input.js';
 import { Watch } from '../watch.js';
+import { upstreamOf } from './upstream.js';
 
 const EVERY_MS = 200;
 /** A stage upstream that needs longer than this, beyond its commits, to get through what it had is lagging. */
@@ -78,17 +79,4 @@ export class LagProbe {
       if (at >= (this.#findings.get(task)?.at ?? -Infinity)) this.#findings.set(task, finding);
     }
   }
-}
-
-export function upstreamOf(stage: Stage, stages: readonly Stage[]): Stage[] {
-  const found = new Set<Stage>();
-  const visit = ({ inputs }: Stage): void => {
-    for (const other of stages) {
-      if (found.has(other) || !other.outputs.some((topic) => inputs.includes(topic))) continue;
-      found.add(other);
-      visit(other);
-    }
-  };
-  visit(stage);
-  return [...found];
 }

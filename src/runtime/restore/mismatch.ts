@@ -6,7 +6,7 @@ import type { Replica } from './replica.js';
 
 /**
  * Warns if a restored task's state and offsets are not of one commit. It is no error, since an upgrade that replaces a
- * store or an input leaves the same traces.
+ * store or an input leaves the same traces. What is sure to double results has been refused at the start.
  */
 export async function warnOfMismatch(
   { logger }: Environment,

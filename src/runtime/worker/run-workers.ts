@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { basename } from 'node:path';
-import { unlessAborted } from '../../core/abort.js';
+import { unlessAborted, untilAborted } from '../../core/abort.js';
 import { isWeirError, reasonOf } from '../../core/errors.js';
 import type { Graph } from '../../topology/graph.js';
 import type { Plan } from '../../topology/plan.js';
@@ -33,21 +33,21 @@ export async function runWorkers(given: Omit<Environment, 'deployment' | 'proces
   const { storage, logger } = given;
   const cluster = { ...given, ended };
   const processId = instanceId === undefined ? storage.processId : idOf(instanceId, basename(storage.directory));
-  // At the start a broker that cannot be reached is more likely a wrong address than an outage.
-  await takeOver(plan, cluster, stopping);
-  let deployment = await unlessAborted(deploy(graph, plan, cluster), stopping);
+  // Until a broker has answered, silence is more likely a wrong address than an outage.
+  await unlessAborted(given.log.clusterId(), stopping);
+  await persist(cluster, stopping, () => takeOver(plan, cluster, stopping));
   for (;;) {
+    const deployment = await persist(cluster, stopping, () => deploy(graph, plan, cluster));
     const reason = await work(new Worker({ ...given, deployment, processId }), owner);
     if (!isWeirError(reason, 'WEIR_TOPICS_CHANGED')) throw reason;
     logger.info({ reason: reasonOf(reason) }, 'Deploying the topology again');
-    deployment = await persist(cluster, stopping, () => deploy(graph, plan, cluster));
   }
 }
 
 /** Runs one worker to its end, and gives the reason for that. */
 async function work(worker: Worker, { instanceId, stopping, drainMs, began }: Owner): Promise<unknown> {
   began(worker);
-  const ended = worker.start().then(() => unlessAborted(new Promise(() => undefined), worker.signal));
+  const ended = worker.start().then(() => untilAborted(worker.signal));
   const reason = await unlessAborted(ended, stopping).catch((error: unknown) => error);
   // Leaving goes by the instance's name, so it would throw out the twin that has taken it.
   const stays = instanceId !== undefined || isWeirError(reason, 'WEIR_DUPLICATE_INSTANCE', 'WEIR_TOPICS_CHANGED');

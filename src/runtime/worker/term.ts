@@ -10,7 +10,7 @@ import type { Environment } from '../environment.js';
 import { fenceDeparted } from '../group/fence.js';
 import type { Seat } from '../group/protocol.js';
 import { LagProbe } from '../lag/lag-probe.js';
-import { inputBytes, intervalBytes } from '../memory.js';
+import { inputBytes, intervalBytes, leastBudget } from '../memory.js';
 import { startingPositions } from './positions.js';
 import { isOvertaken } from '../recovery.js';
 import { warnOfMismatch } from '../restore/mismatch.js';
@@ -57,6 +57,8 @@ export class Term {
   readonly #running = new Set<Promise<void>>();
   readonly #failures: unknown[] = [];
   readonly #beganAt: number;
+  /** How many partitions the active tasks read. */
+  readonly #inputs: number;
   #drainMs = 0;
 
   constructor(env: Environment, crew: Crew, mandate: Mandate, hooks: TermHooks) {
@@ -67,6 +69,7 @@ export class Term {
     this.mandate = mandate;
     this.active = env.deployment.tasks.filter(({ id }) => mandate.seat.active.includes(id));
     this.standby = env.deployment.tasks.filter(({ id }) => mandate.seat.standby.includes(id));
+    this.#inputs = this.active.flatMap(({ inputs }) => inputs).length;
     this.commits = new CommitLoop(env, leased(crew.writer, crew.member, env), mandate.membership, crew.throttle);
     this.lagProbe = new LagProbe(env);
     this.#restorer = new Restorer(env, this.signal);
@@ -114,6 +117,7 @@ export class Term {
 
   async #begin(): Promise<void> {
     const [env, crew, signal] = [this.#env, this.#crew, this.signal];
+    if (this.#hooks.first) this.#warnOfMemory();
     await crew.close((task) => !this.active.includes(task.spec));
     await crew.mendWriter();
     const unsettled = await loadProgress(env, [...this.active, ...this.standby], false, signal);
@@ -130,6 +134,17 @@ export class Term {
     this.#spawn(watchDisk(env, signal));
     this.#spawn(dropUnusedStores(env, [...this.active, ...this.standby], signal));
     env.activity.notify();
+  }
+
+  /** No error, since a worker that has inherited its peers' tasks is the last that should stop. */
+  #warnOfMemory(): void {
+    const { logger, settings } = this.#env;
+    const needed = leastBudget(this.#inputs);
+    if (needed <= settings.memoryBytes) return;
+    logger.warn(
+      { partitions: this.#inputs, needed: `${Math.ceil(needed / 2 ** 20)}MB` },
+      'This worker reads too many partitions to stay within its memory budget. Raise memory (--memory), or run more instances',
+    );
   }
 
   async #restoreGlobals(): Promise<void> {
@@ -180,7 +195,7 @@ export class Term {
     const { memoryBytes } = this.#env.settings;
     this.commits.add(task);
     task.start(this.#crew.member, {
-      inputBytes: inputBytes(memoryBytes, this.active.flatMap((spec) => spec.inputs).length),
+      inputBytes: inputBytes(memoryBytes, this.#inputs),
       intervalBytes: intervalBytes(memoryBytes, this.active.length),
     });
   }

@@ -28,14 +28,14 @@ export async function chaos(options: ChaosOptions) {
   const events =
     options.events ?? Array.from({ length: (faults + 1) * EVENTS_PER_FAULT }, () => generated.next().value);
   const cluster = await startCluster({ brokers, settings: { 'min.insync.replicas': Math.min(2, brokers) } });
-  const deployment = new Deployment(cluster.brokers);
+  const deployment = new Deployment(cluster.brokers, options.say);
   let keepLogs = true;
   try {
     await deployment.start(instances, ['--standbys', String(seed % 2)]);
     const done = await harm(deployment, cluster, events, options);
     const result = await deployment.verify();
     keepLogs = false;
-    return { ...result, faults: done, events: events.length };
+    return { ...result, faults: done };
   } catch (cause) {
     throw new Error(`${cause.message}\nThe seed was ${seed}. The instances' logs are in ${deployment.directory}.`, {
       cause,
@@ -53,6 +53,8 @@ async function harm(deployment: Deployment, cluster, events, options: ChaosOptio
   const deck = shuffledForever(kinds ?? (Object.keys(HARMS) as HarmName[]), random.fork('deck'));
   /** What each service, and the cluster, is still going through. */
   const healing = new Map<unknown, Promise<void>>();
+  // An instance that starts while the only broker is down gives up, so then no faults overlap.
+  const alone = cluster.brokers.length === 1;
   let [fault, sent, released] = [0, 0, 0];
   // Ever fewer, so that some input keeps coming however long a recovery takes.
   const trickle = setInterval(() => {
@@ -62,9 +64,10 @@ async function harm(deployment: Deployment, cluster, events, options: ChaosOptio
     while (fault < faults && Date.now() < deadline) {
       fault++;
       const [kind, service] = [deck.next().value, random.pick(deployment.services)];
-      const target = kind === 'broker' ? cluster : service;
+      const target = kind === 'broker' || alone ? cluster : service;
       await healing.get(target);
-      await deployment.until(`${service.name} to join`, () => target === cluster || service.logged('Joined the group'));
+      const awaited = alone ? deployment.services : target === cluster ? [] : [service];
+      await deployment.until('an instance to join', () => awaited.every((one) => one.logged('Joined the group')));
       released = Math.floor((events.length * fault) / (faults + 1));
       let before;
       await deployment.until('a commit', async () => {

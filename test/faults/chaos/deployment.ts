@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -10,12 +11,16 @@ import { uniqueName } from '../../kafka/broker.js';
 import { assertSameByKey, assertSameStore, replay } from '../by-key.js';
 import { trackJobs } from '../job-model.js';
 import { startProxy } from '../proxy.js';
-import { openProducer, readCommitted } from './kcat.js';
+import { Feeder, readCommitted } from './kcat.js';
 import { Service } from './service.js';
 
 export const SESSION_MS = 3000;
 const PARTITIONS = 6;
 const PATIENCE_MS = 300_000;
+/** Of the events that were sent, the share that must arrive for a run to prove anything. */
+const LEAST_FED = 0.9;
+
+type Role = 'input' | 'output' | 'changelog';
 
 const asRecord = (event) => ({ key: event.jobId, value: JSON.stringify(event) });
 
@@ -24,18 +29,19 @@ export class Deployment {
   /** Holds each instance's state directory and log. */
   readonly directory = mkdtempSync(join(tmpdir(), 'weir-chaos-'));
   readonly services: Service[] = [];
-  readonly #appId = uniqueName('chaos');
+  readonly feeder: Feeder;
+  readonly appId = uniqueName('chaos');
   readonly #topics = {
-    input: `${this.#appId}-in`,
-    output: `${this.#appId}-out`,
-    changelog: `${this.#appId}-jobs-changelog`,
+    input: `${this.appId}-in`,
+    output: `${this.appId}-out`,
+    changelog: `${this.appId}-jobs-changelog`,
   };
   readonly #brokers: readonly string[];
   readonly #log;
   readonly #sent = [];
-  #producer;
 
-  constructor(brokers: readonly string[]) {
+  constructor(brokers: readonly string[], say: (line: string) => void = () => {}) {
+    this.feeder = new Feeder(brokers, this.#topics.input, say);
     this.#brokers = brokers;
     this.#log = kafkaLog({ brokers, clientId: 'chaos', logger: silentLogger });
   }
@@ -47,7 +53,7 @@ export class Deployment {
     const topics = [input, output].map((name) => ({ name, partitions: PARTITIONS, config }));
     await this.until('the topics', () => this.#log.createTopics(topics).then(() => true));
     const args = [
-      ...[await built(), 'run', 'topologies/job-tracker', '--app-id', this.#appId],
+      ...[await built(), 'run', 'topologies/job-tracker', '--app-id', this.appId],
       ...[
         '--topic',
         `job-events=${input}`,
@@ -68,18 +74,12 @@ export class Deployment {
 
   send(events): void {
     for (const event of events) this.#sent.push(event);
-    (this.#producer ??= openProducer(this.#brokers, this.#topics.input)).write(events.map(asRecord));
-  }
-
-  /** Resolves once all that was sent is in the input topic. */
-  async flush(): Promise<void> {
-    await this.#producer?.end();
-    this.#producer = undefined;
+    this.feeder.write(events.map(asRecord));
   }
 
   /** How many events have been committed. */
   async committed(): Promise<number> {
-    const offsets = await this.#log.committed(this.#appId, this.#partitions('input'), { stable: false });
+    const offsets = await this.#log.committed(this.appId, this.#partitions('input'), { stable: false });
     return offsets.reduce((sum, one) => sum + (one?.offset ?? 0), 0);
   }
 
@@ -89,8 +89,9 @@ export class Deployment {
   }
 
   async catchUp(): Promise<void> {
-    await this.flush();
-    await this.until('all input to be committed', async () => (await this.committed()) >= this.#sent.length);
+    await this.feeder.flush();
+    const { length } = await this.#read('input');
+    await this.until('all input to be committed', async () => (await this.committed()) >= length);
   }
 
   /** Fails as soon as an instance has ended unasked. */
@@ -103,7 +104,10 @@ export class Deployment {
     throw new Error(`Waited ${PATIENCE_MS / 1000} s in vain for ${what}.`);
   }
 
-  /** Lets the instances finish, stops them, and throws unless output and changelog are the model's. Gives the output. */
+  /**
+   * Lets the instances finish, stops them, and throws unless output and changelog are what the model makes of the input
+   * topic. Gives the output.
+   */
   async verify() {
     await this.catchUp();
     await this.until('every instance to join', () =>
@@ -117,23 +121,28 @@ export class Deployment {
     const offsets = async (at) => (await this.#log.listOffsets(written, at)).join();
     await this.until('open transactions to end', async () => (await offsets('stable')) === (await offsets('end')));
 
-    const read = (topic) => readCommitted(this.#brokers, this.#topics[topic]);
-    const model = trackJobs(this.#sent);
-    const output = await read('output');
-    assertSameByKey('the input', await read('input'), this.#sent.map(asRecord));
+    const input = await this.#read('input');
+    const model = trackJobs(input.map(({ value }) => JSON.parse(value)));
+    const output = await this.#read('output');
     assertSameByKey('the output', output, model.output);
-    assertSameStore('the changelog', replay(await read('changelog')), model.store);
-    return { output, storedKeys: model.store.size };
+    assertSameStore('the changelog', replay(await this.#read('changelog')), model.store);
+    if (this.feeder.mishaps.length === 0) assertSameByKey('the input', input, this.#sent.map(asRecord));
+    assert(input.length >= LEAST_FED * this.#sent.length, `Only ${input.length} of ${this.#sent.length} events came.`);
+    return { events: input.length, output, storedKeys: model.store.size };
   }
 
   async close({ keepLogs = false } = {}): Promise<void> {
-    this.#producer?.kill();
+    await this.feeder.kill();
     await Promise.all(this.services.map((service) => service.end('SIGKILL').then(() => service.proxy.close())));
     await this.#log.close();
     if (!keepLogs) rmSync(this.directory, { recursive: true, force: true });
   }
 
-  #partitions(topic: 'input' | 'output' | 'changelog') {
+  #read(topic: Role) {
+    return readCommitted(this.#brokers, this.#topics[topic]);
+  }
+
+  #partitions(topic: Role) {
     return Array.from({ length: PARTITIONS }, (_, partition) => ({ topic: this.#topics[topic], partition }));
   }
 }

@@ -32,8 +32,10 @@ export class Service {
     return this.lines.filter((line) => line.includes(text)).length;
   }
 
-  start(): void {
-    const child = (this.#child = spawn(process.execPath, this.#args, {
+  /** With `fileBlocks`, the system refuses to let any of its files grow past that many blocks of 512 bytes. */
+  start({ flags = [], fileBlocks = 'unlimited' }: { flags?: string[]; fileBlocks?: number | string } = {}): void {
+    const command = [`ulimit -f ${fileBlocks} && exec "$@"`, 'sh', process.execPath, ...this.#args, ...flags];
+    const child = (this.#child = spawn('sh', ['-c', ...command], {
       cwd: root,
       stdio: ['ignore', 'ignore', 'pipe'],
     }));
@@ -48,8 +50,6 @@ export class Service {
     this.#closed = once(child, 'close').then(([status, signal]) => {
       process.off('exit', kill);
       if (this.#ending) return;
-      // An instance that finds no broker at its start gives up by design, and a supervisor starts it again.
-      if (this.logged('WEIR_BROKER_UNAVAILABLE') && !this.logged('Joined the group')) return this.start();
       this.failure = `${this.name} ended with ${signal ?? status}:\n${this.lines.slice(-10).join('\n')}`;
     });
   }
@@ -64,6 +64,13 @@ export class Service {
     this.#child?.kill(signal);
     await this.#closed;
     return this.#child?.exitCode;
+  }
+
+  /** Waits for it to end by itself, which then is no failure. Gives the exit status. */
+  async exit(): Promise<number | null> {
+    await this.#closed;
+    this.failure = undefined;
+    return this.#child.exitCode;
   }
 
   wipe(): void {

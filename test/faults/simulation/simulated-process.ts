@@ -24,6 +24,7 @@ export class SimulatedProcess {
   readonly #world: World;
   readonly #connection;
   readonly #traps = new Map<string, () => unknown>();
+  #answered = false;
   #endSilence: (() => void) | undefined;
 
   constructor(world: World, name: string, { topology = world.setup.topology, ...options }) {
@@ -35,13 +36,12 @@ export class SimulatedProcess {
     const clock = (this.clock = new ProcessClock(time));
     const log = unreliableLog({
       ...{ log: this.#connection, wire: world.log, clock, time, random },
-      // By design, an application that cannot reach a broker at its start gives up.
-      weather: () => ({ ...world.weather, ...this.weather, ...(this.app?.worker ? {} : RELIABLE) }),
-      step: (step) => {
-        const outcome = this.#step(step);
-        return this.app?.worker ? outcome : undefined;
-      },
+      // The first call is spared: an application that has never had an answer takes its address for wrong, and gives up.
+      weather: () => ({ ...world.weather, ...(this.#answered ? {} : RELIABLE), ...this.weather }),
+      step: (step) => this.#step(step),
     });
+    const { clusterId } = log;
+    log.clusterId = () => clusterId().then((id) => ((this.#answered = true), id));
     const gate = async (io) => {
       time.holdFor(io);
       await sleep(clock, random.int(0, 3));
