@@ -1,6 +1,7 @@
 import { quote, WeirError } from '../../core/errors.js';
 import type { Feed } from '../../pull/channel.js';
 import type { Chunk, GroupOptions, Member, Membership, Position, Share } from '../log.js';
+import { keyOf } from '../partition-key.js';
 import type { Broker } from './broker.js';
 import type { Group, Seat } from './group.js';
 import type { Link } from './link.js';
@@ -45,7 +46,7 @@ export class EmbeddedMember implements Member {
   }
 
   read(from: Position, maxBytes: number): Feed<Chunk> {
-    const key = `${from.partition} ${from.topic}`;
+    const key = keyOf(from);
     const feed = liveFeed(this.#broker, this.#link, from, maxBytes);
     this.#feeds.get(key)?.close();
     this.#feeds.set(key, feed);

@@ -1,4 +1,5 @@
 import type { Membership, PartitionBatches, Writer } from '../../log/log.js';
+import { keyOf } from '../../log/partition-key.js';
 import type { Environment } from '../environment.js';
 import { requireSoundDisk } from '../recovery.js';
 import type { Replica } from '../restore/replica.js';
@@ -74,7 +75,7 @@ async function send(
 function byPartition(outputs: readonly PartitionBatches[]): PartitionBatches[] {
   const merged = new Map<string, PartitionBatches & { batches: Buffer[] }>();
   for (const { topic, partition, batches } of outputs) {
-    const key = `${partition} ${topic}`;
+    const key = keyOf({ topic, partition });
     if (!merged.has(key)) merged.set(key, { topic, partition, batches: [] });
     for (const batch of batches) merged.get(key)!.batches.push(batch);
   }

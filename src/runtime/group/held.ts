@@ -1,14 +1,15 @@
 import type { Environment } from '../environment.js';
 import { sourceOf } from '../restore/open-replicas.js';
+import { storeKey } from '../restore/store-key.js';
 
 /** For each task that has state on this disk, the sum of its changelog offsets. */
 export function heldOffsets({ storage, deployment }: Environment): [task: string, offsets: number][] {
   const checkpoints = new Map(
-    storage.held().map(({ name, partition, checkpoint }) => [`${partition} ${name}`, checkpoint]),
+    storage.held().map(({ name, partition, checkpoint }) => [storeKey(name, partition), checkpoint]),
   );
   return deployment.tasks.flatMap(({ id, stage, partition }) => {
     const offsets = stage.stores.reduce((sum, store) => {
-      const checkpoint = checkpoints.get(`${partition} ${store.name}`);
+      const checkpoint = checkpoints.get(storeKey(store.name, partition));
       return (
         sum + (checkpoint?.source === sourceOf(deployment, deployment.changelog(store)) ? checkpoint.offsets[0]! : 0)
       );

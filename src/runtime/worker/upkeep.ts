@@ -6,6 +6,7 @@ import type { TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
 import { persist } from '../persist.js';
 import { requireSoundDisk } from '../recovery.js';
+import { storeKey } from '../restore/store-key.js';
 import type { Task } from '../task/task.js';
 
 // Chores that go on beside the tasks, until the signal aborts.
@@ -76,11 +77,11 @@ export async function dropUnusedStores(
   const { storage, logger, deployment } = env;
   await sleep(env.clock, KEEP_UNUSED_MS, signal);
   const used = new Set([
-    ...kept.flatMap(({ stage, partition }) => stage.stores.map(({ name }) => `${partition} ${name}`)),
-    ...deployment.plan.globals.map(({ store }) => `0 ${store.name}`),
+    ...kept.flatMap(({ stage, partition }) => stage.stores.map(({ name }) => storeKey(name, partition))),
+    ...deployment.plan.globals.map(({ store }) => storeKey(store.name, 0)),
   ]);
   for (const { name, partition } of storage.held()) {
-    if (used.has(`${partition} ${name}`)) continue;
+    if (used.has(storeKey(name, partition))) continue;
     logger.info({ store: name, partition }, 'Deleting a store that is no longer kept here');
     await storage.drop(name, partition);
   }
