@@ -1,4 +1,3 @@
-import { setMaxListeners } from 'node:events';
 import { type Clock, sleep } from '../../../src/core/clock.js';
 import { WeirError } from '../../../src/core/errors.js';
 import type { GroupOptions, Log, Member, Writer } from '../../../src/log/log.js';
@@ -37,11 +36,19 @@ const methodsOf = (log: Log) => Object.getOwnPropertyNames(Object.getPrototypeOf
 
 /** A log at the far end of a bad network. */
 export function unreliableLog({ log, wire, clock, time, random, weather, step }: Route): Log {
-  const closed = new AbortController();
-  setMaxListeners(0, closed.signal);
+  let closed: WeirError | undefined;
+  /** Each fails a call that is under way. Listeners on a signal would cost several times as much. */
+  const waiting = new Set<() => void>();
+  const wait = (ms: number) =>
+    new Promise<void>((resolve, reject) => {
+      if (closed) throw closed;
+      const fail = () => (cancel(), reject(closed));
+      const cancel = clock.after(ms, () => (waiting.delete(fail), resolve()));
+      waiting.add(fail);
+    });
   let ownId: string | undefined;
   const travelMs = () => random.int(1, weather().latencyMs * (random.chance(weather().loss) ? 50 : 1));
-  const travel = () => sleep(clock, travelMs(), closed.signal);
+  const travel = () => wait(travelMs());
   const lost = (moment: string) => step(moment) === 'lose' || weather().outage || random.chance(weather().loss / 2);
 
   /** `stray` is what may still reach the broker of a request that its sender has given up. */
@@ -57,7 +64,7 @@ export function unreliableLog({ log, wire, clock, time, random, weather, step }:
     } else if (stray && random.chance(weather().loss > 0 ? 0.5 : 0)) {
       time.after(random.int(0, 1500), () => void stray().catch(() => undefined));
     }
-    await sleep(clock, random.int(1, 500), closed.signal);
+    await wait(random.int(1, 500));
     throw new WeirError('WEIR_BROKER_UNAVAILABLE', `${name} got no answer.`);
   }
 
@@ -104,7 +111,8 @@ export function unreliableLog({ log, wire, clock, time, random, weather, step }:
     writer,
     join,
     close() {
-      closed.abort(new WeirError('WEIR_LOG_CLOSED', 'the connection to the log has been closed.'));
+      closed ??= new WeirError('WEIR_LOG_CLOSED', 'the connection to the log has been closed.');
+      for (const fail of waiting) fail();
       return log.close();
     },
   };

@@ -1,9 +1,11 @@
 import { AssertionError } from 'node:assert';
-import { setImmediate } from 'node:timers/promises';
 import type { Clock } from '../../../src/core/clock.js';
 
 /** More events than this with no time passing is a loop that would spin a real process. */
 const SPIN_LIMIT = 50_000;
+
+/** Awaited in a promise's continuation, it resolves once no other is left to run: cheaper than a turn of the event loop. */
+const promisesSettled = () => new Promise((resolve) => process.nextTick(resolve));
 
 /**
  * A clock that jumps from one event to the next. Before each it waits until all promises and all real I/O have settled,
@@ -37,8 +39,9 @@ export class VirtualTime implements Clock {
   /** Runs events until the condition holds, and fails if that takes more than `limitMs`. */
   async until(condition: () => unknown, what = String(condition), limitMs = 120_000): Promise<void> {
     const deadline = this.#now + limitMs;
+    await undefined;
     for (let spins = 0; ; spins++) {
-      await this.#settle();
+      for (await promisesSettled(); this.#io.length > 0; await promisesSettled()) await Promise.all(this.#io.splice(0));
       if (condition()) return;
       while (this.#events.length > 0 && !this.#events.at(-1).callback) this.#events.pop();
       const { at = Infinity, callback } = this.#events.at(-1) ?? {};
@@ -62,9 +65,5 @@ export class VirtualTime implements Clock {
 
   pass(ms: number): Promise<void> {
     return this.finish(new Promise((resolve) => this.after(ms, resolve)), 'time to pass', ms + 1);
-  }
-
-  async #settle(): Promise<void> {
-    for (await setImmediate(); this.#io.length > 0; await setImmediate()) await Promise.all(this.#io.splice(0));
   }
 }
