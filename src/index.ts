@@ -90,7 +90,7 @@ export { createApp } from './app/create-app.js';
 export type { AppOptions, Size } from './app/options.js';
 export type { PeerOptions } from './app/peers/options.js';
 export type { StoreQueries } from './app/queries/store-client.js';
-export { optionsFromEnv } from './app/settings.js';
+export { optionsFromEnv } from './app/settings/environment.js';
 export type { AppState, AppStatus, NodeStatus, TaskStatus } from './app/status.js';
 export type { Compression, SaslOptions, SslOptions } from './log/connection.js';
 export type { SuppressOptions } from './dsl/window-tables.js';

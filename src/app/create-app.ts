@@ -3,10 +3,11 @@ import type { Log } from '../log/log.js';
 import { checkTopology, type Topology } from '../topology/topology.js';
 import type { App } from './app.js';
 import { assembleApp } from './assemble-app.js';
-import { checkSecurity } from './check-security.js';
+import { checkSecurity } from './settings/check-security.js';
 import { defaultLogger } from './default-logger.js';
 import type { AppOptions, DepsOption } from './options.js';
-import { checkOptionNames, SETTINGS } from './settings.js';
+import { checkOptionNames } from './settings/option-names.js';
+import { SETTINGS } from './settings/table.js';
 
 /**
  * Makes an instance of a topology on a Kafka cluster. It connects at `start()`. It reads no environment variable,

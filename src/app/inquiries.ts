@@ -5,11 +5,11 @@ import type { Counters } from '../runtime/counters.js';
 import type { Worker } from '../runtime/worker/worker.js';
 import type { Graph } from '../topology/graph.js';
 import type { Plan } from '../topology/plan.js';
-import type { CallPeer, Node, PeerRequest } from './peers/node.js';
+import type { CallPeer, PeerRequest } from './peers/requests.js';
 import type { PeerOptions } from './peers/options.js';
-import type { Post, Siblings } from './peers/post.js';
+import type { Endpoint, Siblings } from './peers/endpoint.js';
 import { answer, storeNamed } from './queries/answer.js';
-import { Router } from './queries/router.js';
+import { type Asker, Router } from './queries/router.js';
 import { storeClient } from './queries/store-client.js';
 import { type Snapshot, takeSnapshot } from './snapshot.js';
 import type { AppState, AppStatus } from './status.js';
@@ -31,19 +31,19 @@ export interface Subject {
 /** How an instance reaches the others, beyond its `peers` option. */
 export interface Reach {
   /** Adds routes to the port that peers use. */
-  readonly serve?: (post: Post, inquiries: Inquiries) => void;
+  readonly serve?: (endpoint: Endpoint, inquiries: Inquiries) => void;
   readonly siblings?: Siblings;
   /** In place of HTTP, for instances in one process. */
   readonly callPeer?: CallPeer;
 }
 
 /** Everything that can be asked of a running instance, by its own program or by a peer. */
-export class Inquiries implements Node {
+export class Inquiries implements Asker {
   readonly subject: Subject;
   readonly router = new Router(this);
   readonly #peers: PeerOptions | undefined;
   readonly #reach: Reach;
-  #post: Post | undefined;
+  #endpoint: Endpoint | undefined;
   #closed = false;
 
   constructor(subject: Subject, peers: PeerOptions | undefined, reach: Reach) {
@@ -68,7 +68,7 @@ export class Inquiries implements Node {
   }
 
   readonly callPeer: CallPeer = (address, request, signal) => {
-    const reply = this.#post?.call(address, request, signal) ?? this.#reach.callPeer?.(address, request, signal);
+    const reply = this.#endpoint?.call(address, request, signal) ?? this.#reach.callPeer?.(address, request, signal);
     if (reply) return reply;
     throw new WeirError(
       'WEIR_NO_PEERS',
@@ -79,19 +79,19 @@ export class Inquiries implements Node {
   /** Listens for peers, if it is to, and gives the address at which they reach it. */
   async open(signal: AbortSignal): Promise<string | undefined> {
     if (this.#peers === undefined) return undefined;
-    const { Post } = await import('./peers/post.js');
+    const { Endpoint } = await import('./peers/endpoint.js');
     const { logger, settings } = this.subject;
     const owner = { appId: settings.appId, logger, answer: (request: PeerRequest) => this.answer(request) };
-    const post = (this.#post = new Post(this.#peers, this.#reach.siblings, owner));
-    this.#reach.serve?.(post, this);
-    await post.open(signal);
-    if (!this.#reach.siblings?.index) logger.info({ url: `http://${post.base}/` }, 'Listening');
-    return post.address;
+    const endpoint = (this.#endpoint = new Endpoint(this.#peers, this.#reach.siblings, owner));
+    this.#reach.serve?.(endpoint, this);
+    await endpoint.open(signal);
+    if (!this.#reach.siblings?.index) logger.info({ url: `http://${endpoint.base}/` }, 'Listening');
+    return endpoint.address;
   }
 
   async close(): Promise<void> {
     this.#closed = true;
-    await this.#post?.close();
+    await this.#endpoint?.close();
   }
 
   async answer(request: PeerRequest): Promise<unknown> {
@@ -99,7 +99,7 @@ export class Inquiries implements Node {
     const { store, partition, method } = request.query ?? {};
     if (typeof store === 'string' && typeof method === 'string' && Number.isInteger(partition))
       return answer(this.worker, request.query);
-    throw new WeirError('WEIR_BAD_ARGUMENT', 'the request is neither a query nor for a snapshot.');
+    throw new WeirError('WEIR_BAD_REQUEST', 'the request is neither a query nor for a snapshot.');
   }
 
   store(name: string): unknown {

@@ -25,7 +25,8 @@ import type { App } from './app.js';
 import { Inquiries, type Reach } from './inquiries.js';
 import type { PeerOptions } from './peers/options.js';
 import type { StoreQueries } from './queries/store-client.js';
-import { runtimeSettings, type Settings } from './settings.js';
+import { runtimeSettings } from './settings/defaults.js';
+import { type Settings } from './settings/table.js';
 import { type AppState, type AppStatus, nodeStatuses, restoreProgress, taskStatuses, workerState } from './status.js';
 
 /** What an instance runs on. `createApp` gives it Kafka and the system's clock. */

@@ -1,5 +1,6 @@
-import { securityOptions } from '../app/security.js';
-import { flagOf, runtimeSettings, variableOf } from '../app/settings.js';
+import { securityOptions } from '../app/settings/security.js';
+import { runtimeSettings } from '../app/settings/defaults.js';
+import { flagOf, variableOf } from '../app/settings/spellings.js';
 import type { Logger } from '../core/logger.js';
 import type { Log } from '../log/log.js';
 import type { RuntimeSettings } from '../runtime/settings.js';

@@ -1,4 +1,4 @@
-import { badSetting } from '../app/setting-types.js';
+import { badSetting } from '../app/settings/readers.js';
 import { type Duration, toMillis } from '../core/duration.js';
 import { quote } from '../core/errors.js';
 import { checkRenames } from '../runtime/deploy/required-topics.js';

@@ -1,5 +1,5 @@
 import { Instance } from '../app/instance.js';
-import type { Siblings } from '../app/peers/post.js';
+import type { Siblings } from '../app/peers/endpoint.js';
 import { isWeirError } from '../core/errors.js';
 import { connectTo, type Invocation } from './invocation.js';
 import { counted } from './output.js';

@@ -1,8 +1,10 @@
 import { type Command, Option } from 'commander';
 import { PEER_SETTINGS } from '../app/peers/options.js';
-import { SECURITY_SETTINGS } from '../app/security.js';
-import { oneOf, whole, yesOrNo } from '../app/setting-types.js';
-import { checkVariables, flagOf, type Setting, SETTINGS, variableIn, variableOf } from '../app/settings.js';
+import { SECURITY_SETTINGS } from '../app/settings/security.js';
+import { oneOf, type Setting, type ValuesOf, whole, yesOrNo } from '../app/settings/readers.js';
+import { checkVariables, variableIn } from '../app/settings/environment.js';
+import { flagOf, variableOf } from '../app/settings/spellings.js';
+import { SETTINGS } from '../app/settings/table.js';
 import { isWeirError, reasonOf, WeirError } from '../core/errors.js';
 import { LOG_FORMATS, LOG_LEVELS } from './logs.js';
 
@@ -22,9 +24,7 @@ const ALL_SETTINGS = {
 } satisfies Record<string, Setting>;
 
 export type CommandSettingName = keyof typeof ALL_SETTINGS;
-export type CommandSettings = {
-  readonly [Name in CommandSettingName]?: ReturnType<(typeof ALL_SETTINGS)[Name]['read']>;
-};
+export type CommandSettings = ValuesOf<typeof ALL_SETTINGS>;
 
 const NAMES = Object.keys(ALL_SETTINGS) as CommandSettingName[];
 

@@ -8,7 +8,7 @@ import { string } from '../serde/string.js';
 import type { CallOptions, MapAsyncNode, PollNode } from '../topology/async-nodes.js';
 import { checkName } from '../topology/names.js';
 import type { TopicSpec } from '../topology/node.js';
-import { badTopology, checkFunction, checkOptions } from '../topology/options.js';
+import { badTopology, checkCount, checkFunction, checkOptions } from '../topology/options.js';
 import { defineStore } from '../topology/store.js';
 import type { Named } from './callbacks.js';
 import type { Draft } from './draft.js';
@@ -97,11 +97,6 @@ export function addPoll<K, V, Cursor>(draft: Draft, name: string, options: Sourc
     { name },
   );
   return { draft, node, ...readFrom(topic) };
-}
-
-export function checkCount(count: number, least: number, what: string): number {
-  if (Number.isSafeInteger(count) && count >= least) return count;
-  throw badTopology(`${what} must be a whole number, ${least} or more.`);
 }
 
 /** Gives it as it would come back from the store. */

@@ -2,7 +2,7 @@ import { quote, WeirError } from '../core/errors.js';
 import { UNREAD } from '../serde/unread.js';
 import { checkName, localName } from '../topology/names.js';
 import type { NodeId, TopicSpec } from '../topology/node.js';
-import { badTopology, checkOptions } from '../topology/options.js';
+import { checkCount, checkOptions } from '../topology/options.js';
 import type { RepartitionNode } from '../topology/stream-nodes.js';
 import type { NewKey, NewValue } from './callbacks.js';
 import { checkSameTopology, serdesOf, withSerdes, type Flow } from './flow.js';
@@ -19,9 +19,7 @@ export interface RepartitionOptions<K, V> extends NewKey<K>, NewValue<V> {
 export function addRepartition<K, V>(flow: Flow, options: RepartitionOptions<K, V>): Flow {
   const given = checkOptions(options, 'repartition()', ['name', 'partitions', 'key', 'value']);
   const { name, partitions } = given;
-  if (partitions !== undefined && !(Number.isSafeInteger(partitions) && partitions > 0)) {
-    throw badTopology('The option partitions of repartition() must be a whole number above 0.');
-  }
+  if (partitions !== undefined) checkCount(partitions, 1, 'The option partitions of repartition()');
   const input = withSerdes(flow, given, 'repartition');
   const topic = repartitionTopic(checkName(name, 'The name of repartition()'), serdesOf(input), partitions);
   return { ...input, key: topic.key, node: addTopic(input, topic).reader, rekeyed: false };

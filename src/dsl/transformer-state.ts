@@ -2,9 +2,8 @@ import { quote } from '../core/errors.js';
 import { isThenable } from '../core/pending.js';
 import { string } from '../serde/string.js';
 import type { StoreSpec } from '../topology/node.js';
-import { badTopology } from '../topology/options.js';
+import { badTopology, checkCount } from '../topology/options.js';
 import { defineStore } from '../topology/store.js';
-import { checkCount } from './async.js';
 import { type Flow, serdesOf } from './flow.js';
 
 /** The store for a transformer's timers, if it has `onTimer`. Only an instance can tell, so one is made and dropped. */

@@ -1,5 +1,5 @@
-import type { ByteString } from '../core/bytes.js';
-import { quote, WeirError } from '../core/errors.js';
+import type { ByteString, Payload } from '../core/bytes.js';
+import { isWeirError, quote, reasonOf, WeirError } from '../core/errors.js';
 import { partitionOf } from '../core/key-hash.js';
 import { codecOf, type Codec } from '../serde/codec.js';
 import type { TopicSpec } from '../topology/node.js';
@@ -49,8 +49,14 @@ export function topicWriter(topic: TopicSpec, scope: Scope, reusesPayload = fals
   return (record) => {
     const { key, value } = record;
     const known = reusesPayload ? (record as Change).payload : undefined;
-    const payload = value === null ? null : (known ?? encode(value));
-    const bytes = key === null ? null : encodeKey(key);
+    let payload: Payload | null | undefined;
+    let bytes: ByteString | null;
+    try {
+      payload = value === null ? null : (known ?? encode(value));
+      bytes = key === null ? null : encodeKey(key);
+    } catch (error) {
+      throw refused(payload === undefined ? 'value' : 'key', error);
+    }
     output.write(bytes, payload, record.timestamp, record.headers, partitionFor(codecs.key, bytes, output));
     return undefined;
   };
@@ -59,6 +65,12 @@ export function topicWriter(topic: TopicSpec, scope: Scope, reusesPayload = fals
 /** The partition of a key of which only a part counts, such as a windowed one. Otherwise the sink decides. */
 export function partitionFor({ placedBy }: Codec, key: ByteString | null, sink: Sink): number | undefined {
   return placedBy && key !== null ? partitionOf(placedBy(key), sink.partitions) : undefined;
+}
+
+/** A serde does not know which of the two it was given. */
+function refused(part: 'key' | 'value', error: unknown): unknown {
+  if (!isWeirError(error, 'WEIR_CANNOT_SERIALIZE')) return error;
+  return new WeirError(error.code, `The ${part} cannot be written. ${reasonOf(error)}`, { cause: error.cause });
 }
 
 function refusedNull(part: 'key' | 'value', topic: TopicSpec): WeirError {

@@ -5,7 +5,7 @@ import { type Cursor, END, ignore, type Open, type Polled, type Puller, WAIT } f
 const WAITS_PER_TURN = 1024;
 
 /** Drives a chain of cursors for a consumer. It opens the chain at the first `poll`. */
-export class Reading<T> implements Puller {
+class Reading<T> implements Puller {
   readonly #open: Open<T>;
   #cursor: Cursor<T> | undefined;
   #closed = false;

@@ -67,7 +67,9 @@ export function checkSerde(serde: unknown, what: string): SomeSerde {
   const fix =
     typeof serde === 'function'
       ? 'Call the function, as in string().'
-      : 'Give one such as string() or json(schema), or an object with format, serialize and deserialize.';
+      : '~standard' in Object(serde)
+        ? 'It is a schema: wrap it, as in json(schema).'
+        : 'Give one such as string() or json(schema), or an object with format, serialize and deserialize.';
   throw new WeirError('WEIR_BAD_TOPOLOGY', `${what} is not a serde. ${fix}`);
 }
 

@@ -9,7 +9,7 @@ const DEFAULT_LIMIT = 100;
 const MOST_LIMIT = 1000;
 
 export function badRequest(message: string): WeirError {
-  return new WeirError('WEIR_BAD_ARGUMENT', message);
+  return new WeirError('WEIR_BAD_REQUEST', message);
 }
 
 export function keyInPath(c: Context): string {

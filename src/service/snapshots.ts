@@ -1,4 +1,4 @@
-import type { Post } from '../app/peers/post.js';
+import type { Endpoint } from '../app/peers/endpoint.js';
 import type { Snapshot } from '../app/snapshot.js';
 import type { AppStatus } from '../app/status.js';
 
@@ -12,11 +12,11 @@ interface Answers {
 
 /** What each of these workers says of itself, or undefined for one that does not answer. */
 export function snapshotsOf<What extends keyof Answers>(
-  post: Post,
+  endpoint: Endpoint,
   addresses: readonly string[],
   about: What,
 ): Promise<(Answers[What] | undefined)[]> {
-  const ask = (address: string): Promise<unknown> => post.call(address, { about }, AbortSignal.timeout(WAIT_MS));
+  const ask = (address: string): Promise<unknown> => endpoint.call(address, { about }, AbortSignal.timeout(WAIT_MS));
   return Promise.all(
     addresses.map((address) => ask(address).catch(() => undefined) as Promise<Answers[What] | undefined>),
   );

@@ -1,6 +1,6 @@
 import type { Context } from 'hono';
 import type { Inquiries } from '../app/inquiries.js';
-import type { Post } from '../app/peers/post.js';
+import type { Endpoint } from '../app/peers/endpoint.js';
 import { listStores, storeNamed } from '../app/queries/answer.js';
 import { scanStore } from '../app/queries/store-client.js';
 import { quote, WeirError } from '../core/errors.js';
@@ -22,7 +22,7 @@ interface Reader {
 }
 
 /** Committed state, from whichever instance owns it. `docs/http.md` describes the routes. */
-export function storeRoutes(post: Post, inquiries: Inquiries): void {
+export function storeRoutes(endpoint: Endpoint, inquiries: Inquiries): void {
   const open = (c: Context): { spec: StoreSpec; reader: Reader } => {
     const spec = storeNamed(inquiries.subject.plan, c.req.param('name')!);
     return { spec, reader: inquiries.store(spec.name) as Reader };
@@ -84,13 +84,13 @@ export function storeRoutes(post: Post, inquiries: Inquiries): void {
     return jsonText(c, `{"entries":[${entries.join(',')}],"next":${JSON.stringify(next)}}`);
   };
 
-  post.routes
+  endpoint.routes
     // A path cannot carry every key: clients and proxies rewrite "", "." and "..".
-    .get('/stores/:name/keys', post.allow('state'), (c) =>
+    .get('/stores/:name/keys', endpoint.allow('state'), (c) =>
       c.req.query('key') === undefined ? scan(c) : lookUp(c, c.req.query('key')!, 'key'),
     )
-    .get('/stores/:name/keys/:key{.+}', post.allow('state'), (c) => lookUp(c, keyInPath(c)))
-    .get('/stores/*', post.allow('state'), () => {
+    .get('/stores/:name/keys/:key{.+}', endpoint.allow('state'), (c) => lookUp(c, keyInPath(c)))
+    .get('/stores/*', endpoint.allow('state'), () => {
       const routes = 'A topology answers at /stores/NAME/keys/KEY, and with pages at /stores/NAME/keys.';
       throw new WeirError('WEIR_NOT_FOUND', `There is no such route. ${routes} ${listStores(inquiries.subject.plan)}`);
     });

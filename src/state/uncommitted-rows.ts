@@ -21,7 +21,7 @@ function weigh(value: Payload | null): number {
 }
 
 /** One task's writes to one store, over the committed state. */
-export class UncommittedRows implements RowStore, Undoable<Write, Payload | null | undefined, number> {
+class UncommittedRows implements RowStore, Undoable<Write, Payload | null | undefined, number> {
   dirtyBytes = 0;
   readonly #name: string;
   readonly #committed: CommittedRows;

@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import type { Instance } from '../app/instance.js';
-import { unlessAborted } from '../core/abort.js';
+import { unlessAborted, untilAborted } from '../core/abort.js';
 import { sleep, systemClock } from '../core/clock.js';
 import { globalsCaughtUp } from '../runtime/lag/all-caught-up.js';
 
@@ -56,8 +56,7 @@ export class Fleet {
   async #each(work: (instance: Instance) => Promise<void>): Promise<void> {
     await unlessAborted(Promise.all(this.instances.map(work)), this.signal).catch(async (error: unknown) => {
       // An instance closes its log before it tells why.
-      if (this.instances.some(({ state }) => state === 'stopping'))
-        await unlessAborted(new Promise(() => undefined), this.signal);
+      if (this.instances.some(({ state }) => state === 'stopping')) await untilAborted(this.signal);
       throw error;
     });
   }

@@ -3,10 +3,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { assembleApp } from '../app/assemble-app.js';
 import type { AppOptions, DepsOption } from '../app/options.js';
-import type { CallPeer } from '../app/peers/node.js';
+import type { CallPeer } from '../app/peers/requests.js';
 import type { StoreQueries } from '../app/queries/store-client.js';
-import { whole } from '../app/setting-types.js';
-import { checkOptionNames } from '../app/settings.js';
+import { whole } from '../app/settings/readers.js';
+import { checkOptionNames } from '../app/settings/option-names.js';
 import type { AppStatus } from '../app/status.js';
 import type { Duration } from '../core/duration.js';
 import { WeirError } from '../core/errors.js';
@@ -16,11 +16,11 @@ import { checkSuppliers } from '../operators/suppliers.js';
 import type { StoreDefinition } from '../topology/store.js';
 import type { Topic } from '../topology/topic.js';
 import { graphOf, type Topology } from '../topology/topology.js';
-import { bedOf } from './bed.js';
+import { testCluster } from './test-cluster.js';
 import { Fleet } from './fleet.js';
 import { ManualClock } from './manual-clock.js';
 import type { TestInput, TestOutput } from './records.js';
-import { Run } from './run.js';
+import { TestRun } from './test-run.js';
 
 /** How `testApp` runs a topology. */
 export interface TestOptions extends Pick<
@@ -89,7 +89,11 @@ export async function testApp<Deps = void>(
   checkSuppliers(graph);
   const count = whole(1, 100)(instances, 'instances');
   const manualClock = kafka ? undefined : new ManualClock(whole(0, Number.MAX_SAFE_INTEGER)(now, 'now'));
-  const bed = await bedOf(graph, { ...passed, kafka, partitions: whole(1, 10_000)(partitions, 'partitions') });
+  const cluster = await testCluster(graph, {
+    ...passed,
+    kafka,
+    partitions: whole(1, 10_000)(partitions, 'partitions'),
+  });
   const stateDir = await mkdtemp(join(tmpdir(), 'weir-test-'));
   const launch = (): Fleet => {
     const callPeer: CallPeer = (address, request) => fleet.instances[Number(address)]!.inquiries.answer(request);
@@ -97,14 +101,19 @@ export async function testApp<Deps = void>(
       Array.from({ length: count }, (_, slot) =>
         assembleApp(
           topology,
-          { logger: silentLogger, ...passed, ...bed.options, stateDir, slot, instanceId: 'test' },
-          { log: bed.connect(), wallClock: manualClock, callPeer, tuning: { idleCommitMs: 0, address: String(slot) } },
+          { logger: silentLogger, ...passed, ...cluster.options, stateDir, slot, instanceId: 'test' },
+          {
+            log: cluster.connect(),
+            wallClock: manualClock,
+            callPeer,
+            tuning: { idleCommitMs: 0, address: String(slot) },
+          },
         ),
       ),
     );
     return fleet;
   };
-  const app = new Run(bed, stateDir, manualClock, launch);
+  const app = new TestRun(cluster, stateDir, manualClock, launch);
   await app.start().catch(async (error: unknown) => {
     await app.stop();
     throw error;

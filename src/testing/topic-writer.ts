@@ -7,9 +7,6 @@ import type { DeployedTopic } from '../runtime/deploy/deployment.js';
 
 /** Writes to a topic from outside any task, each key to the partition that Java's producer picks. */
 export class TopicWriter {
-  /** The size of what has not been flushed. */
-  bytes = 0;
-
   readonly #topic: DeployedTopic;
   /** The part of a key that picks its partition. */
   readonly #placedBy: (key: ByteString) => ByteString;
@@ -30,7 +27,7 @@ export class TopicWriter {
     const { rules, partitions } = this.#topic;
     rules.check(key, value, timestamp, headers);
     const partition = key === null ? this.#flushes % partitions : partitionOf(this.#placedBy(key), partitions);
-    this.bytes += this.#batches[partition]!.append(key, value, timestamp, headers);
+    this.#batches[partition]!.append(key, value, timestamp, headers);
     return partition;
   }
 
@@ -41,7 +38,6 @@ export class TopicWriter {
       writer.empty ? [] : { topic, partition, batches: writer.take() },
     );
     if (sent.length === 0) return;
-    this.bytes = 0;
     this.#flushes++;
     if (!this.#begun) await this.#writer.reset();
     this.#begun = true;

@@ -15,7 +15,7 @@ export function checkOptions<T extends object>(options: T | undefined, where: st
   }
   const unknown = Object.keys(options).find((name) => !known.includes(name as keyof T));
   if (unknown !== undefined)
-    throw badTopology(`${where} has no option ${quote(unknown)}.${didYouMean(unknown, known as string[])} ${takes}`);
+    throw badTopology(`${where} has no option ${quote(unknown)}.${didYouMean(unknown, known.map(String))} ${takes}`);
   return options;
 }
 
@@ -23,4 +23,9 @@ export function checkOptions<T extends object>(options: T | undefined, where: st
 export function checkFunction<F = (...args: unknown[]) => unknown>(callback: unknown, what: string): NoInfer<F> {
   if (typeof callback === 'function') return callback as F;
   throw badTopology(`${what} must be a function, but is ${sortOf(callback)}.`);
+}
+
+export function checkCount(count: number, least: number, what: string): number {
+  if (Number.isSafeInteger(count) && count >= least) return count;
+  throw badTopology(`${what} must be a whole number, ${least} or more.`);
 }

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
-import { SETTINGS } from '../../src/app/settings.js';
+import { SETTINGS } from '../../src/app/settings/table.js';
 import { root } from '../built.js';
 import { filesIn, PAGES, read } from './pages.js';
 

@@ -19,7 +19,7 @@ it.each([
   [
     'a wrong serde',
     () => run((stream) => stream.to(names)),
-    /^WEIR_CANNOT_SERIALIZE: .*in "to-names": .*Expected a string, but got an object\. Convert it, or use another serde/,
+    /^WEIR_CANNOT_SERIALIZE: .*in "to-names": The value cannot be written\. Expected a string, but got an object\. Convert it, or use another serde/,
   ],
   [
     'a serde that is not called',
@@ -29,7 +29,7 @@ it.each([
   [
     'a schema for a serde',
     async () => topic('t', { key: string(), value: Order }),
-    /The value of topic "t" is not a serde\..*json\(schema\)/,
+    /The value of topic "t" is not a serde\. It is a schema: wrap it, as in json\(schema\)/,
   ],
   [
     'a forgotten name',
@@ -69,7 +69,7 @@ it.each([
   [
     'a number for a group',
     () => run((stream) => stream.groupBy((order) => order.cents).count({ name: 'n' })),
-    /got a number\. A new key must be a string, unless the operation that sets it gives a `key` serde/,
+    /The key cannot be written\. .*got a number\. A new key must be a string, unless the operation that sets it gives a `key` serde/,
   ],
   [
     'a tombstone in a stream',

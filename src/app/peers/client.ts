@@ -1,6 +1,6 @@
 import { Agent, type IncomingMessage, request, type RequestOptions } from 'node:http';
 import { type ErrorCode, quote, reasonOf, WeirError } from '../../core/errors.js';
-import type { PeerRequest } from './node.js';
+import type { PeerRequest } from './requests.js';
 
 export const PEER_PATH = '/_weir/peer/1';
 const MOST_ANSWER_BYTES = 64 * 2 ** 20;

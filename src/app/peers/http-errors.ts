@@ -5,6 +5,7 @@ import { type ErrorCode, isWeirError, reasonOf } from '../../core/errors.js';
 import type { Logger } from '../../core/logger.js';
 
 const STATUSES: Readonly<Partial<Record<ErrorCode, ContentfulStatusCode>>> = {
+  WEIR_BAD_REQUEST: 400,
   WEIR_BAD_ARGUMENT: 400,
   WEIR_CANNOT_SERIALIZE: 400,
   WEIR_NOT_FOUND: 404,

@@ -1,5 +1,5 @@
 import { WeirError } from '../../core/errors.js';
-import { badSetting, type Reader, text, whole } from '../setting-types.js';
+import { badSetting, type Reader, text, whole } from '../settings/readers.js';
 
 /** Where an instance takes queries from the others, so that `app.store()` can answer for any key. */
 export interface PeerOptions {

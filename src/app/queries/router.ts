@@ -1,25 +1,35 @@
-import { backoff, sleep } from '../../core/clock.js';
+import { backoff, type Clock, sleep } from '../../core/clock.js';
 import { isWeirError, quote, reasonOf, WeirError } from '../../core/errors.js';
 import { tasksOfStore } from '../../runtime/worker/committed-reader.js';
+import type { Worker } from '../../runtime/worker/worker.js';
 import type { StoreSpec } from '../../topology/node.js';
-import type { Node } from '../peers/node.js';
+import type { CallPeer } from '../peers/requests.js';
 import { answer, type Query, unavailable } from './answer.js';
 
 /** How long a query waits for a rebalance or a restore. */
 const PATIENCE_MS = 3000;
 
+/** The instance at which a query starts. */
+export interface Asker {
+  readonly worker: Worker | undefined;
+  readonly clock: Clock;
+  readonly callPeer: CallPeer;
+  /** Throws unless it has been started and has not ended. */
+  checkOpen(): void;
+}
+
 /** Takes queries to whichever instance owns their partition. */
 export class Router {
-  readonly #node: Node;
+  readonly #asker: Asker;
 
-  constructor(node: Node) {
-    this.#node = node;
+  constructor(asker: Asker) {
+    this.#asker = asker;
   }
 
   /** A global table counts as one. */
   partitionsOf(spec: StoreSpec): Promise<number> {
     return this.#patiently(spec.name, 0, () => {
-      const { worker } = this.#node;
+      const { worker } = this.#asker;
       if (worker === undefined) throw unavailable(spec.name, 0, 'is not open yet');
       return Promise.resolve(tasksOfStore(worker, spec)?.length ?? 1);
     });
@@ -27,7 +37,7 @@ export class Router {
 
   ask(spec: StoreSpec, query: Query): Promise<unknown> {
     return this.#patiently(spec.name, query.partition, (deadline) => {
-      const { worker } = this.#node;
+      const { worker } = this.#asker;
       const task = worker && tasksOfStore(worker, spec)?.[query.partition];
       const seats = worker?.term?.mandate.seats ?? [];
       const owner = task && seats.find(({ active }) => active.includes(task.id));
@@ -46,13 +56,13 @@ export class Router {
             'Give each an address of its own that the others can reach (--host, --advertise).',
         );
       }
-      return this.#node.callPeer(address, { query }, deadline);
+      return this.#asker.callPeer(address, { query }, deadline);
     });
   }
 
   /** The limit holds for a call that hangs too, as on a commit while the broker is away. */
   async #patiently<T>(store: string, partition: number, attempt: (deadline: AbortSignal) => Promise<T>): Promise<T> {
-    const { clock } = this.#node;
+    const { clock } = this.#asker;
     const deadline = new AbortController();
     const expired = new Promise<never>((_, reject) => deadline.signal.addEventListener('abort', () => reject(last)));
     let last = unavailable(store, partition, 'gave no answer in time');
@@ -60,7 +70,7 @@ export class Router {
     expired.catch(() => undefined);
     try {
       for (let tries = 0; ; tries++) {
-        this.#node.checkOpen();
+        this.#asker.checkOpen();
         try {
           return await Promise.race([attempt(deadline.signal), expired]);
         } catch (error) {

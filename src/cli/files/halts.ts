@@ -3,7 +3,7 @@ import type { Log } from '../../log/log.js';
 import { stagesCaughtUp } from '../../runtime/lag/all-caught-up.js';
 import type { Worker } from '../../runtime/worker/worker.js';
 import type { Stage } from '../../topology/plan.js';
-import { overriding } from './sluices.js';
+import { overriding } from './overriding.js';
 
 /** A join may wait for ever for what a halted task owes it. */
 const PATIENCE_MS = 10_000;

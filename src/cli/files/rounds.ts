@@ -9,7 +9,7 @@ import type { Loader } from '../input/loader.js';
 import { type BadEntry, type Taker, winsTies } from '../input/merge.js';
 import type { Halts } from './halts.js';
 import type { Sluices } from './sluices.js';
-import type { Tap } from './tap.js';
+import type { OutputPrinter } from './output-printer.js';
 
 export interface RoundParts {
   /** Has started. */
@@ -18,7 +18,7 @@ export interface RoundParts {
   readonly loader: Loader;
   readonly sluices: Sluices;
   readonly halts: Halts;
-  readonly tap: Tap;
+  readonly printer: OutputPrinter;
   /** Called when the output has no reader any more. */
   readonly unread: () => void;
 }
@@ -64,8 +64,8 @@ export class Rounds implements Taker {
 
   /** Ends the round in hand. If the application fails in it, what that has committed is printed all the same. */
   async finish(): Promise<void> {
-    const { tap } = this.#parts;
-    const [count, printedBefore] = [this.#count, tap.length];
+    const { printer } = this.#parts;
+    const [count, printedBefore] = [this.#count, printer.length];
     this.#count = 0;
     this.#last = undefined;
     this.#times.clear();
@@ -76,12 +76,12 @@ export class Rounds implements Taker {
       throw error;
     }
     await this.#forgetAfter(() => this.print());
-    const fitting = Math.floor((2 * ROUND_BYTES * count) / (tap.length - printedBefore + 1));
+    const fitting = Math.floor((2 * ROUND_BYTES * count) / (printer.length - printedBefore + 1));
     if (count > 0) this.#size = Math.max(1, Math.min(fitting, 2 * this.#size, LARGEST_ROUND));
   }
 
   async print(): Promise<void> {
-    if (!(await this.#parts.tap.drain())) this.#parts.unread();
+    if (!(await this.#parts.printer.drain())) this.#parts.unread();
   }
 
   async #pass(): Promise<void> {

@@ -17,7 +17,7 @@ import { liveGraph, loadTopology, withDeps } from '../topology-module.js';
 import { Halts } from './halts.js';
 import { Rounds } from './rounds.js';
 import { Sluices } from './sluices.js';
-import { Tap } from './tap.js';
+import { OutputPrinter } from './output-printer.js';
 
 /** With no broker to set one, the limit is that of the files. */
 const MAX_MESSAGE_BYTES = 64 * 1024 * 1024;
@@ -81,8 +81,8 @@ async function runGraph(graph: Graph, lanes: readonly Lane[], { settings, logger
       defaultTime: () => 0,
     });
     placeOf = (origin: Origin) => loader.placeOf(origin) ?? `${loader.span()} (by way of ${describeOrigin(origin)})`;
-    const tap = new Tap(deployment, log, print);
-    const rounds = new Rounds({ app, log, loader, sluices, halts, tap, unread: () => ending.abort(UNREAD) });
+    const printer = new OutputPrinter(deployment, log, print);
+    const rounds = new Rounds({ app, log, loader, sluices, halts, printer, unread: () => ending.abort(UNREAD) });
     // A bar among the records would only garble them.
     if (!process.stdout.isTTY) hideProgress = showProgress(process.stderr, () => progressOf(lanes, loader.added));
 

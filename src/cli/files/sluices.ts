@@ -4,6 +4,7 @@ import { partitionsOf } from '../../runtime/lag/backlog.js';
 import type { Deployment } from '../../runtime/deploy/deployment.js';
 import { upstreamOf } from '../../runtime/lag/upstream.js';
 import type { Stage } from '../../topology/plan.js';
+import { overriding } from './overriding.js';
 
 /**
  * Holds back the input of each stage that has several, until all of a round's records have reached it. A task takes the
@@ -69,13 +70,4 @@ export class Sluices {
       },
     });
   }
-}
-
-export function overriding<T extends object>(original: T, overrides: Partial<T>): T {
-  return new Proxy(original, {
-    get(target, name) {
-      const member: unknown = overrides[name as keyof T] ?? target[name as keyof T];
-      return typeof member === 'function' ? (member.bind(target) as unknown) : member;
-    },
-  });
 }

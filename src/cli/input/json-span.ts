@@ -2,7 +2,7 @@
 export const MAX_DEPTH = 500;
 
 export const MORE = -1;
-export const BROKEN = -2;
+const BROKEN = -2;
 export const TOO_DEEP = -3;
 
 const NEWLINE = 0x0a;

@@ -3,7 +3,7 @@ import { compact, MAX_DEPTH, MORE, TOO_DEEP, valueEnd } from './json-span.js';
 import { NOT_TEXT } from './text.js';
 
 /** The longest record, in characters. */
-export const MAX_RECORD_LENGTH = 16 * 1024 * 1024;
+const MAX_RECORD_LENGTH = 16 * 1024 * 1024;
 
 /** One record of a file, or with `problem` something that should have been one. */
 export interface Entry {

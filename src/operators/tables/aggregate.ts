@@ -53,7 +53,7 @@ export function adder(add: FoldFunction, initial: unknown, serde: SomeSerde): Ap
 }
 
 /** Makes the total of an empty group: never the same object twice, unless the user's own function does. */
-export function starter(initial: unknown, serde: SomeSerde): () => unknown {
+function starter(initial: unknown, serde: SomeSerde): () => unknown {
   if (typeof initial === 'function') return () => produced((initial as () => unknown)(), 'initial');
   if (typeof initial !== 'object' || initial === null) return () => initial;
   const { encodeExact, decode } = codecOf(serde);

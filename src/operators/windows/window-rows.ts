@@ -13,7 +13,7 @@ import type { Scope } from '../operator.js';
  * session's end and start. So either way the suffix begins with the time that decides when the row closes and expires.
  */
 export const WINDOW_SUFFIX = 12;
-export const SESSION_SUFFIX = 16;
+const SESSION_SUFFIX = 16;
 export const BY_KEY = 'k';
 const BY_TIME = 't';
 

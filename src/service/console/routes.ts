@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import type { Inquiries } from '../../app/inquiries.js';
-import type { Post } from '../../app/peers/post.js';
+import type { Endpoint } from '../../app/peers/endpoint.js';
 import { readableStores } from '../../app/queries/answer.js';
 import type { Snapshot } from '../../app/snapshot.js';
 import { describeAsSvg } from '../graph-svg.js';
@@ -23,26 +23,26 @@ const POLICY = [
 const SCRIPTS = ['main', 'api', 'dom', 'rates', 'graph', 'panels', 'store-browser'];
 
 /** The page and its scripts hold no data, so they need no token: the page asks for one. */
-export function consoleRoutes(post: Post, inquiries: Inquiries): void {
+export function consoleRoutes(endpoint: Endpoint, inquiries: Inquiries): void {
   let svg: string | undefined;
-  const [open, state] = [post.allow('open'), post.allow('state')];
-  post.routes
+  const [open, state] = [endpoint.allow('open'), endpoint.allow('state')];
+  endpoint.routes
     .get('/', open, (c) => c.html(PAGE, 200, { 'Content-Security-Policy': POLICY, 'Referrer-Policy': 'no-referrer' }))
     .get('/_weir/console/style.css', open, (c) => c.body(STYLE, 200, { 'Content-Type': 'text/css; charset=utf-8' }))
     .get('/_weir/console/graph', state, (c) => c.json((svg ??= describeAsSvg(inquiries.subject.graph))))
-    .get('/_weir/console/view', state, async (c) => c.json(await viewOf(post, inquiries)));
+    .get('/_weir/console/view', state, async (c) => c.json(await viewOf(endpoint, inquiries)));
   for (const name of SCRIPTS) {
-    post.routes.get(`/_weir/console/${name}.js`, open, async (c) => {
+    endpoint.routes.get(`/_weir/console/${name}.js`, open, async (c) => {
       const script = await readFile(new URL(`browser/${name}.js`, import.meta.url), 'utf8');
       return c.body(script, 200, { 'Content-Type': 'text/javascript; charset=utf-8' });
     });
   }
 }
 
-async function viewOf(post: Post, { subject, worker }: Inquiries): Promise<View> {
+async function viewOf(endpoint: Endpoint, { subject, worker }: Inquiries): Promise<View> {
   const seats = worker?.term?.mandate.seats ?? [];
-  const addresses = [...new Set([...post.addresses, ...seats.flatMap(({ address }) => address ?? [])])].sort();
-  const snapshots = await snapshotsOf(post, addresses, 'snapshot');
+  const addresses = [...new Set([...endpoint.addresses, ...seats.flatMap(({ address }) => address ?? [])])].sort();
+  const snapshots = await snapshotsOf(endpoint, addresses, 'snapshot');
   const silent = (name: string, active: readonly string[] = []): WorkerView => ({
     ...{ name, state: 'unreachable', nodes: [], edges: [], errors: [], storeBytes: 0, commits: 0, commitMs: 0 },
     tasks: active.map((id) => ({ id, state: 'unknown' })),

@@ -1,6 +1,6 @@
 import { rm } from 'node:fs/promises';
 import type { StoreQueries } from '../app/queries/store-client.js';
-import { checkOptionNames } from '../app/settings.js';
+import { checkOptionNames } from '../app/settings/option-names.js';
 import type { AppStatus } from '../app/status.js';
 import { systemClock } from '../core/clock.js';
 import { type Duration, toMillis } from '../core/duration.js';
@@ -11,7 +11,7 @@ import type { DeployedTopic } from '../runtime/deploy/deployment.js';
 import type { TopicSpec } from '../topology/node.js';
 import type { StoreDefinition } from '../topology/store.js';
 import { codecsOf, specOf, type Topic } from '../topology/topic.js';
-import type { Bed } from './bed.js';
+import type { TestCluster } from './test-cluster.js';
 import type { Fleet } from './fleet.js';
 import type { ManualClock } from './manual-clock.js';
 import { mergeStatuses } from './merge-statuses.js';
@@ -19,8 +19,8 @@ import { addRecords, readRecords, type TestInput, type TestOutput } from './reco
 import { TopicWriter } from './topic-writer.js';
 
 /** One test's application, through all its crashes. */
-export class Run {
-  readonly #bed: Bed;
+export class TestRun {
+  readonly #cluster: TestCluster;
   readonly #stateDir: string;
   readonly #manualClock: ManualClock | undefined;
   readonly #launch: () => Fleet;
@@ -29,8 +29,8 @@ export class Run {
   /** Resolves, however it ends, when the latest crash is over. Until then there are no instances to speak to. */
   #restarted: Promise<unknown> | undefined;
 
-  constructor(bed: Bed, stateDir: string, manualClock: ManualClock | undefined, launch: () => Fleet) {
-    this.#bed = bed;
+  constructor(cluster: TestCluster, stateDir: string, manualClock: ManualClock | undefined, launch: () => Fleet) {
+    this.#cluster = cluster;
     this.#stateDir = stateDir;
     this.#manualClock = manualClock;
     this.#launch = launch;
@@ -53,7 +53,7 @@ export class Run {
       const inputs = [...stages.flatMap((stage) => stage.inputs), ...globals.map((global) => global.topic)];
       if (!inputs.some(({ name, internal }) => !internal && name === spec.name))
         throw unknownTopic(spec, 'read', inputs);
-      const writer = new TopicWriter(this.#bed.log, await this.#open(spec, true), codecsOf(spec).key.placedBy);
+      const writer = new TopicWriter(this.#cluster.log, await this.#open(spec, true), codecsOf(spec).key.placedBy);
       addRecords(writer, spec, records, (this.#manualClock ?? systemClock).now());
       await writer.flush();
       await fleet.settle();
@@ -71,7 +71,7 @@ export class Run {
           instances[0]!.plan.stages.flatMap((stage) => stage.outputs),
         );
       });
-      return (await readRecords(this.#bed.log, spec, found)) as TestOutput<K, V>[];
+      return (await readRecords(this.#cluster.log, spec, found)) as TestOutput<K, V>[];
     });
   }
 
@@ -117,7 +117,7 @@ export class Run {
   async #stop(): Promise<void> {
     await Promise.all(this.#fleet?.instances.map((instance) => instance.stop()) ?? []);
     await this.#restarted;
-    await Promise.all([this.#bed.remove(), rm(this.#stateDir, { recursive: true, force: true })]);
+    await Promise.all([this.#cluster.remove(), rm(this.#stateDir, { recursive: true, force: true })]);
   }
 
   /** Calls may overlap, so that a test can move the clock, or crash, while a record is in flight. */
@@ -135,9 +135,9 @@ export class Run {
   }
 
   async #open(spec: TopicSpec, writes: boolean): Promise<DeployedTopic> {
-    const name = this.#bed.nameOf(spec.name);
+    const name = this.#cluster.nameOf(spec.name);
     await prepareSerdes(spec, name, { writes });
-    return (await describe([name], { log: this.#bed.log, clock: systemClock, logger: silentLogger }))[0]!;
+    return (await describe([name], { log: this.#cluster.log, clock: systemClock, logger: silentLogger }))[0]!;
   }
 }
 

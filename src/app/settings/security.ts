@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
-import { quote, WeirError } from '../core/errors.js';
-import type { SaslOptions, SslOptions } from '../log/connection.js';
+import { quote, WeirError } from '../../core/errors.js';
+import type { SaslOptions, SslOptions } from '../../log/connection.js';
 import { mechanism } from './check-security.js';
-import type { AppOptions } from './options.js';
-import { badSetting, type Reader, text, yesOrNo } from './setting-types.js';
+import type { AppOptions } from '../options.js';
+import { badSetting, type Reader, type Setting, setting, text, type ValuesOf, yesOrNo } from './readers.js';
 
 // No message here shows the value of anything that could be a secret.
 
@@ -20,12 +20,7 @@ const pairs: Reader<Record<string, string>> = (given, what) =>
       }),
   );
 
-const setting = <T>(
-  read: Reader<T>,
-  value: string,
-  help: string,
-): { read: Reader<T>; value: string; help: string } => ({ read, value, help });
-const file = (help = 'the same, from a file'): ReturnType<typeof setting<string>> => setting(text, 'path', help);
+const file = (help = 'the same, from a file'): Setting<string> => setting(text, 'path', help);
 
 /** The fields of the options `ssl` and `sasl`, as text: `ssl.ca` is `--ssl-ca` and `WEIR_SSL_CA`. */
 export const SECURITY_SETTINGS = {
@@ -54,9 +49,7 @@ export const SECURITY_SETTINGS = {
 };
 
 export type SecuritySettingName = keyof typeof SECURITY_SETTINGS;
-export type SecuritySettings = {
-  readonly [Name in SecuritySettingName]?: ReturnType<(typeof SECURITY_SETTINGS)[Name]['read']>;
-};
+export type SecuritySettings = ValuesOf<typeof SECURITY_SETTINGS>;
 
 type Filed = 'sslCa' | 'sslCert' | 'sslKey' | 'sslPassphrase' | 'saslPassword' | 'saslToken';
 type Spell = (name: SecuritySettingName) => string;

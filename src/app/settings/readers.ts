@@ -1,11 +1,29 @@
-import { type Duration, toMillis } from '../core/duration.js';
-import { quote, WeirError } from '../core/errors.js';
-import { sortOf } from '../serde/refusal.js';
-import { checkName } from '../topology/names.js';
-import type { ErrorPolicy } from '../topology/topology.js';
+import { type Duration, toMillis } from '../../core/duration.js';
+import { quote, WeirError } from '../../core/errors.js';
+import { sortOf } from '../../serde/refusal.js';
+import { checkName } from '../../topology/names.js';
+import type { ErrorPolicy } from '../../topology/topology.js';
 
 /** Checks a setting, given as an option or as text, and gives its plain form. `what` names it in the error. */
 export type Reader<T> = (given: unknown, what: string) => T;
+
+export interface Setting<T = unknown> {
+  readonly read: Reader<T>;
+  /** What stands for its value in the command's help. */
+  readonly value: string;
+  readonly help: string;
+  /** Whether its flag may be given more than once. `read` then gets them all. */
+  readonly repeats?: boolean;
+}
+
+/** What a table of settings gives once it has been read. */
+export type ValuesOf<Table extends Readonly<Record<string, Setting>>> = {
+  readonly [Name in keyof Table]?: ReturnType<Table[Name]['read']>;
+};
+
+export function setting<T>(read: Reader<T>, value: string, help: string): Setting<T> {
+  return { read, value, help };
+}
 
 export function badSetting(what: string, given: unknown, expected: string): WeirError {
   const shown = typeof given === 'string' ? quote(given) : typeof given === 'number' ? String(given) : sortOf(given);

@@ -11,7 +11,7 @@ import { PEER_PATH, PeerClient, type PeerMessage } from './client.js';
 import { type Access, refusalOf } from './guard.js';
 import { answerErrors, errorResponse } from './http-errors.js';
 import { addressOf, closeServer, listen } from './listen.js';
-import type { PeerRequest } from './node.js';
+import type { PeerRequest } from './requests.js';
 import type { PeerOptions } from './options.js';
 
 /** The processes of one `weir run --workers`. The first has the port, and reaches the others by sockets in `directory`. */
@@ -21,7 +21,7 @@ export interface Siblings {
   readonly directory: string;
 }
 
-/** The instance that a post serves. */
+/** The instance that an endpoint serves. */
 interface Owner {
   readonly appId: string;
   readonly logger: Logger;
@@ -37,7 +37,7 @@ const MOST_REQUEST_BYTES = 4 * 2 ** 20;
 const MOST_REQUESTS = 512;
 
 /** An instance's HTTP end: it answers its peers, calls them, and carries whatever other routes it is given. */
-export class Post {
+export class Endpoint {
   // Matched while still encoded, or a key with a line break in it would fit no route.
   readonly routes: Routes = new Hono({ getPath: (request) => new URL(request.url).pathname });
   /** `host:port` */
@@ -72,7 +72,7 @@ export class Post {
       .post(PEER_PATH, this.allow('state'), bodyLimit({ maxSize: MOST_REQUEST_BYTES }), async (c) => {
         const message = await c.req.json<PeerMessage | null>().catch(() => null);
         if (typeof message !== 'object' || message === null)
-          throw new WeirError('WEIR_BAD_ARGUMENT', 'the body is no request.');
+          throw new WeirError('WEIR_BAD_REQUEST', 'the body is no request.');
         if ((message.app ?? owner.appId) !== owner.appId)
           throw new WeirError('WEIR_PEER_UNAVAILABLE', `its owner's address leads to ${quote(owner.appId)}`);
         return c.json({ answer: await this.#deliver(message, c.req.raw.signal) });

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { AppOptions } from '../app/options.js';
-import { addresses, errorPolicy } from '../app/setting-types.js';
+import { addresses, errorPolicy } from '../app/settings/readers.js';
 import { silentLogger } from '../core/logger.js';
 import { EmbeddedCluster } from '../log/embedded/cluster.js';
 import { kafkaLog } from '../log/kafka/kafka-log.js';
@@ -10,7 +10,7 @@ import type { Graph } from '../topology/graph.js';
 import { plan } from '../topology/plan.js';
 
 /** The cluster that a test runs on. */
-export interface Bed {
+export interface TestCluster {
   /** For the test's own reads and writes. */
   readonly log: Log;
   /** What the instances need to find their topics. */
@@ -20,12 +20,12 @@ export interface Bed {
   remove(): Promise<void>;
 }
 
-export interface BedOptions extends Pick<AppOptions, 'onError' | 'compression' | 'logger'> {
+export interface TestClusterOptions extends Pick<AppOptions, 'onError' | 'compression' | 'logger'> {
   readonly partitions: number;
   readonly kafka: { readonly brokers: readonly string[] } | undefined;
 }
 
-export async function bedOf(graph: Graph, options: BedOptions): Promise<Bed> {
+export async function testCluster(graph: Graph, options: TestClusterOptions): Promise<TestCluster> {
   if (options.kafka) return onKafka(graph, options.kafka.brokers, options);
   const cluster = new EmbeddedCluster();
   const log = cluster.connect();
@@ -39,7 +39,7 @@ export async function bedOf(graph: Graph, options: BedOptions): Promise<Bed> {
 }
 
 /** Every name gets a prefix, so that tests can share a broker and never see each other's records. */
-async function onKafka(graph: Graph, brokers: readonly string[], options: BedOptions): Promise<Bed> {
+async function onKafka(graph: Graph, brokers: readonly string[], options: TestClusterOptions): Promise<TestCluster> {
   const { partitions, compression, logger = silentLogger } = options;
   const prefix = `test-${randomBytes(5).toString('hex')}`;
   const nameOf = (topic: string): string => `${prefix}.${topic}`;
