@@ -1,5 +1,6 @@
 import { sleep } from '../../../src/core/clock.js';
 import { assembleApp } from '../../../src/app/assemble-app.js';
+import { taskStatuses } from '../../../src/app/status.js';
 import { ProcessClock } from './process-clock.js';
 import { unreliableLog, type Weather } from './unreliable-log.js';
 import type { World } from './world.js';
@@ -67,7 +68,9 @@ export class SimulatedProcess {
 
   /** The ids of its tasks that are in this state. */
   tasks(state = 'running'): string[] {
-    return this.app.status.tasks.flatMap((task) => (task.state === state ? task.id : []));
+    const { worker, signal } = this.app;
+    const tasks = worker && !signal.aborted ? taskStatuses(worker) : [];
+    return tasks.flatMap((task) => (task.state === state ? task.id : []));
   }
 
   /** Acts once, the next time that it comes to a step such as `after sendOffsets`. To fail the call, return `'lose'`. */

@@ -22,8 +22,9 @@ export class VirtualTime implements Clock {
 
   after(ms: number, callback: () => void): () => void {
     const event = { at: this.#now + Math.max(0, Math.ceil(ms)), callback };
-    const index = this.#events.findLastIndex(({ at }) => at > event.at);
-    this.#events.splice(index + 1, 0, event);
+    let index = this.#events.length;
+    for (; index > 0 && this.#events[index - 1].at <= event.at; index--) this.#events[index] = this.#events[index - 1];
+    this.#events[index] = event;
     return () => void (event.callback = undefined);
   }
 
@@ -39,7 +40,7 @@ export class VirtualTime implements Clock {
   /** Runs events until the condition holds, and fails if that takes more than `limitMs`. */
   async until(condition: () => unknown, what = String(condition), limitMs = 120_000): Promise<void> {
     const deadline = this.#now + limitMs;
-    await undefined;
+    await Promise.resolve();
     for (let spins = 0; ; spins++) {
       for (await promisesSettled(); this.#io.length > 0; await promisesSettled()) await Promise.all(this.#io.splice(0));
       if (condition()) return;
