@@ -6,8 +6,9 @@ import { indexOf } from './catalog.js';
 import type { Database } from './database.js';
 import { storeClosed } from './disk-errors.js';
 import { KnownKeys } from './known-keys.js';
-import { mergedScan, type Writes } from './merged-scan.js';
+import { mergedScan } from './merged-scan.js';
 import type { RowCache } from './row-cache.js';
+import type { Write, Writes } from './writes.js';
 
 /** What the stores of one slot share. */
 export interface Disk {
@@ -44,14 +45,21 @@ export class CommittedRows implements RowReader {
     return this.#closed;
   }
 
+  hashOf(key: ByteString): number {
+    return murmur2(key, this.#id);
+  }
+
   get(key: ByteString): Stored | undefined {
+    return this.find(this.hashOf(key), key);
+  }
+
+  find(hash: number, key: ByteString): Stored | undefined {
     if (this.#closed) throw storeClosed(this.#name);
     this.hits++;
     for (let i = this.landing.length - 1; i >= 0; i--) {
-      const row = this.landing[i]!.get(key);
+      const row = this.landing[i]!.get(hash, key);
       if (row !== undefined) return visible(row);
     }
-    const hash = murmur2(key, this.#id);
     const cached = this.#cache.get(this.#id, hash, key);
     return cached !== undefined || this.#known.lacks(hash) ? cached : this.#load(hash, key);
   }
@@ -62,10 +70,9 @@ export class CommittedRows implements RowReader {
   }
 
   /** Adds a row to the database's batch. `keep` says that it is likely to be read soon. */
-  write(row: Row, keep: boolean): void {
-    const { key, value } = row;
+  write(row: Write, keep: boolean): void {
+    const { key, hash, value } = row;
     const id = this.#id;
-    const hash = murmur2(key, id);
     if (value === null) {
       if (!this.#known.lacks(hash)) this.#database.delete(id, key);
     } else {
@@ -79,7 +86,7 @@ export class CommittedRows implements RowReader {
 
   /** LevelDB takes sorted keys several times faster, and reads them faster afterwards. */
   writeSorted(rows: Writes): void {
-    for (const key of [...rows.keys()].sort()) this.write(rows.get(key)!, false);
+    for (const row of rows.sorted()) this.write(row, false);
   }
 
   close(): void {

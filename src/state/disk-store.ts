@@ -4,9 +4,9 @@ import { CommittedStore, type Disk } from './committed-rows.js';
 import type { Database } from './database.js';
 import { storeClosed } from './disk-errors.js';
 import type { Journal } from './journal.js';
-import type { Writes } from './merged-scan.js';
 import type { Checkpoint, LocalStore, SealedWrites } from './storage.js';
 import { UncommittedStore } from './uncommitted-rows.js';
+import { Writes } from './writes.js';
 
 interface Changes {
   readonly rows: Writes;
@@ -74,7 +74,7 @@ export class DiskStore implements LocalStore {
     const fill = (): void => {
       this.committed.writeSorted(changes.rows);
       // The next call is likely to need the same pages of the index.
-      for (const row of changes.index.values()) this.committed.index.write(row, true);
+      for (const row of changes.index.all) this.committed.index.write(row, true);
     };
     await land(this.#database, [this.#landing(changes, checkpoint, fill)]);
   }
@@ -87,14 +87,13 @@ export class DiskStore implements LocalStore {
 
   seal(changelog: (key: Row['key'], value: Row['value'], timestamp: number) => void): Sealed {
     const { toChangelog, keepsHistory = false } = this.layout;
-    const rows: Writes = this.#task?.seal(keepsHistory) ?? new Map();
-    const index: Writes = this.#task?.index.seal() ?? new Map();
-    const writes = keepsHistory ? [...rows.values()].sort((a, b) => (a.key < b.key ? -1 : 1)) : rows.values();
-    for (const write of writes) {
+    const rows = this.#task?.seal(keepsHistory) ?? new Writes();
+    const index = this.#task?.index.seal() ?? new Writes();
+    for (const write of keepsHistory ? rows.sorted() : rows.all) {
       const row = toChangelog ? toChangelog(write) : write;
       if (row !== undefined) changelog(row.key, row.value, row.timestamp);
     }
-    return { count: rows.size + index.size, store: this, rows, index };
+    return { count: rows.all.length + index.all.length, store: this, rows, index };
   }
 
   /** From here on the writes count as committed, whatever becomes of the task. */
@@ -102,8 +101,8 @@ export class DiskStore implements LocalStore {
     this.#task?.handOver(rows);
     this.#task?.index.handOver(index);
     return this.#landing({ rows, index }, checkpoint, () => {
-      for (const row of rows.values()) this.committed.write(row, true);
-      for (const row of index.values()) this.committed.index.write(row, true);
+      for (const row of rows.all) this.committed.write(row, true);
+      for (const row of index.all) this.committed.index.write(row, true);
     });
   }
 

@@ -10,10 +10,10 @@ const TABLE_BYTES = 32 * KB;
 /** Divides a worker's memory for state. LevelDB holds two write buffers; an eighth is left for the batch in hand. */
 export function memoryShares(bytes: number): { rows: number; filters: number; database: DatabaseSizes } {
   return {
-    rows: bytes / 2,
+    rows: (bytes * 3) / 8,
     filters: bytes / 8,
     database: {
-      writeBufferSize: clamp(64 * KB, bytes / 16, 8 * MB),
+      writeBufferSize: clamp(64 * KB, bytes / 8, 16 * MB),
       cacheSize: clamp(64 * KB, bytes / 32, 2 * MB),
       maxOpenFiles: clamp(74, (bytes * 3) / 32 / TABLE_BYTES, 1000),
     },

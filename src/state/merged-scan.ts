@@ -1,8 +1,6 @@
 import type { ByteString } from '../core/bytes.js';
 import type { Entry, KeyRange, Row, Scan } from './byte-store.js';
-
-/** The last write of each key, for some stretch of time. */
-export type Writes = ReadonlyMap<ByteString, Row>;
+import type { Writes } from './writes.js';
 
 const MOST_ENTRIES = 1000;
 
@@ -10,7 +8,7 @@ const MOST_ENTRIES = 1000;
 function writesIn(layers: readonly Writes[], { gte = '', lt, reverse }: KeyRange): Row[] {
   const found = new Map<ByteString, Row>();
   for (const layer of layers) {
-    for (const { key, value, timestamp } of layer.values()) {
+    for (const { key, value, timestamp } of layer.all) {
       if (key >= gte && (lt === undefined || key < lt)) found.set(key, { key, value, timestamp });
     }
   }

@@ -3,15 +3,10 @@ import type { ByteStore, KeyRange, RowStore, Scan, Stored } from './byte-store.j
 import { type CommittedRows, type CommittedStore, visible } from './committed-rows.js';
 import { storeClosed } from './disk-errors.js';
 import type { Journal, Undoable } from './journal.js';
-import { mergedScan, type Writes } from './merged-scan.js';
+import { mergedScan } from './merged-scan.js';
+import { type Write, Writes } from './writes.js';
 
-interface Write {
-  readonly key: ByteString;
-  value: Payload | null;
-  timestamp: number;
-}
-
-/** What V8 needs beside the bytes: the write, its boxed timestamp, two string headers and a place in the Map. */
+/** What V8 needs beside the bytes: the write, its boxed timestamp, two string headers and its place among the writes. */
 const WRITE_BYTES = 160;
 const BUFFER_BYTES = 100;
 
@@ -27,29 +22,35 @@ class UncommittedRows implements RowStore, Undoable<Write, Payload | null | unde
   readonly #committed: CommittedRows;
   readonly #journal: Journal | undefined;
   readonly #scans = new Set<Scan>();
-  #dirty = new Map<ByteString, Write>();
+  #dirty = new Writes();
   /** Oldest first. */
   #sealed: Writes[] = [];
   #closed = false;
+  /** A key is mostly written just after it was read. */
+  #lastKey: ByteString = '';
+  #lastHash: number;
 
   constructor(name: string, committed: CommittedRows, journal?: Journal) {
     this.#name = name;
     this.#committed = committed;
     this.#journal = journal;
+    this.#lastHash = committed.hashOf('');
   }
 
   get(key: ByteString): Stored | undefined {
-    const write = this.#dirty.get(key);
-    if (write === undefined) return this.#beforeInterval(key);
+    const hash = this.#hashOf(key);
+    const write = this.#dirty.get(hash, key);
+    if (write === undefined) return this.#beforeInterval(hash, key);
     this.#committed.hits++;
     return visible(write);
   }
 
   put(key: ByteString, value: Payload | null, timestamp: number): void {
-    let write = this.#dirty.get(key);
+    const hash = this.#hashOf(key);
+    let write = this.#dirty.get(hash, key);
     if (write === undefined) {
       if (this.#closed) throw storeClosed(this.#name);
-      this.#dirty.set(key, (write = { key, value, timestamp }));
+      this.#dirty.add((write = { key, hash, value, timestamp }));
       this.#journal?.note(this, write, undefined, 0);
       this.dirtyBytes += WRITE_BYTES + key.length + weigh(value);
     } else {
@@ -65,7 +66,7 @@ class UncommittedRows implements RowStore, Undoable<Write, Payload | null | unde
   undo(write: Write, value: Payload | null | undefined, timestamp: number): void {
     if (this.#closed) return;
     if (value !== undefined) return this.#change(write, value, timestamp);
-    this.#dirty.delete(write.key);
+    this.#dirty.removeNewest();
     this.dirtyBytes -= WRITE_BYTES + write.key.length + weigh(write.value);
   }
 
@@ -81,18 +82,18 @@ class UncommittedRows implements RowStore, Undoable<Write, Payload | null | unde
 
   /** The interval's writes, less the deletes of keys that did not exist before it. They stay readable until `handOver`. */
   seal(keepsDeletes = false): Writes {
-    const writes = this.#dirty;
-    for (const { key, value } of keepsDeletes ? [] : writes.values()) {
-      if (value === null && this.#beforeInterval(key) === undefined) writes.delete(key);
-    }
-    if (writes.size > 0) this.#sealed.push(writes);
-    return this.take();
+    const writes = this.#dirty.filter(
+      ({ key, hash, value }) => keepsDeletes || value !== null || this.#beforeInterval(hash, key) !== undefined,
+    );
+    if (writes.all.length > 0) this.#sealed.push(writes);
+    this.take();
+    return writes;
   }
 
   /** The interval's writes as they are, for a caller that makes them readable elsewhere. */
   take(): Writes {
     const writes = this.#dirty;
-    this.#dirty = new Map();
+    this.#dirty = new Writes();
     this.dirtyBytes = 0;
     return writes;
   }
@@ -118,15 +119,20 @@ class UncommittedRows implements RowStore, Undoable<Write, Payload | null | unde
     write.timestamp = timestamp;
   }
 
-  #beforeInterval(key: ByteString): Stored | undefined {
+  #hashOf(key: ByteString): number {
+    if (key !== this.#lastKey) this.#lastHash = this.#committed.hashOf((this.#lastKey = key));
+    return this.#lastHash;
+  }
+
+  #beforeInterval(hash: number, key: ByteString): Stored | undefined {
     if (this.#closed) throw storeClosed(this.#name);
     for (let i = this.#sealed.length - 1; i >= 0; i--) {
-      const row = this.#sealed[i]!.get(key);
+      const row = this.#sealed[i]!.get(hash, key);
       if (row === undefined) continue;
       this.#committed.hits++;
       return visible(row);
     }
-    return this.#committed.get(key);
+    return this.#committed.find(hash, key);
   }
 }
 
