@@ -5,6 +5,7 @@ import type { Pending } from '../core/pending.js';
 import type { RecordHeaders, Origin, StreamRecord } from '../core/record.js';
 import type { ByteReader, ByteStore } from '../state/byte-store.js';
 import type { Journal } from '../state/journal.js';
+import type { Node } from '../topology/graph.js';
 import type { GlobalSpec, NodeId, StoreSpec, TopicSpec } from '../topology/node.js';
 import type { Hold } from './async/pool.js';
 
@@ -77,6 +78,8 @@ export interface Scope {
   shared<T>(key: unknown, create: () => T): T;
   /** Gives a function that counts one record as dropped by this node. */
   dropCounter(reason: string): () => void;
+  /** The nodes that take this one's output. */
+  readonly children: readonly Node[];
   /** The step into one child, for a node that picks among its children. `next` goes to all of them, in order. */
   child(id: NodeId): Step;
 

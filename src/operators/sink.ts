@@ -2,6 +2,8 @@ import type { ByteString, Payload } from '../core/bytes.js';
 import { isWeirError, quote, reasonOf, WeirError } from '../core/errors.js';
 import { partitionOf } from '../core/key-hash.js';
 import { codecOf, type Codec } from '../serde/codec.js';
+import type { SomeSerde } from '../serde/serde.js';
+import type { Node } from '../topology/graph.js';
 import type { TopicSpec } from '../topology/node.js';
 import type { RepartitionNode, SinkNode } from '../topology/stream-nodes.js';
 import { codecsOf } from '../topology/topic.js';
@@ -15,8 +17,7 @@ export function sink(
 ): Step {
   const writerOf = (topic: TopicSpec): Step => {
     const { key, value } = codecsOf(topic);
-    const sameBytes = payloadSerde !== undefined && codecOf(payloadSerde).encodeExact === value.encodeExact;
-    const write = topicWriter(topic, scope, sameBytes);
+    const write = topicWriter(topic, scope, writesAlike(payloadSerde, topic));
     return (record) => {
       if (record.key === null && !key.nullable) throw refusedNull('key', topic);
       if (record.value === null && !value.nullable && !tombstones) throw refusedNull('value', topic);
@@ -31,6 +32,15 @@ export function sink(
     if (write !== undefined) return write(record);
     throw badResult('to', chosen, `one of the topics in its list: ${writes.map(({ name }) => quote(name)).join(', ')}`);
   };
+}
+
+/** Whether a node writes each change's payload as it is, and never looks at a value that is not null. */
+export function needsOnlyPayload(node: Node): boolean {
+  return node.kind === 'sink' && node.choose === undefined && writesAlike(node.payloadSerde, node.writes[0]!);
+}
+
+function writesAlike(serde: SomeSerde | undefined, topic: TopicSpec): boolean {
+  return serde !== undefined && codecOf(serde).encodeExact === codecsOf(topic).value.encodeExact;
 }
 
 export function repartition({ writes: [topic], keepsNullKeys }: RepartitionNode, scope: Scope): Step {

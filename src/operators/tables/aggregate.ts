@@ -1,3 +1,4 @@
+import type { Payload } from '../../core/bytes.js';
 import type { Pending } from '../../core/pending.js';
 import type { StreamRecord } from '../../core/record.js';
 import { codecOf } from '../../serde/codec.js';
@@ -57,7 +58,8 @@ function starter(initial: unknown, serde: SomeSerde): () => unknown {
   if (typeof initial === 'function') return () => produced((initial as () => unknown)(), 'initial');
   if (typeof initial !== 'object' || initial === null) return () => initial;
   const { encodeExact, decode } = codecOf(serde);
-  return () => decode(encodeExact(initial));
+  let payload: Payload | undefined;
+  return () => decode((payload ??= encodeExact(initial)));
 }
 
 function regrouping(add: Apply, subtract: FoldFunction): Apply {

@@ -3,25 +3,28 @@ import { codecOf } from '../../serde/codec.js';
 import type { Undoable } from '../../state/journal.js';
 import type { EmitOnCommitNode } from '../../topology/table-nodes.js';
 import type { Duty, Operator, Scope, Step } from '../operator.js';
+import { needsOnlyPayload } from '../sink.js';
 import { changeOf, type Change } from './change.js';
 import { heldBack } from './held-back.js';
 
 /** With this many keys waiting, they go out without waiting for the commit. */
 const MOST_HELD = 10_000;
+const NOT_DECODED = Symbol('not decoded');
 
 export function emitOnCommit(node: EmitOnCommitNode, next: Step, scope: Scope): Operator {
-  const { encodeKey } = codecOf(node.key);
-  const { decode } = codecOf(node.value);
+  const shown = heldBack(node.of, scope);
+  shown.rowOf = codecOf(node.key).encodeKey;
+  const decode = scope.children.every(needsOnlyPayload) ? () => NOT_DECODED : codecOf(node.value).decode;
   // Only payloads are held. They are the store's own, so they count against the memory budget.
   const held = new Map<ByteString, Change>();
   let leaving: ByteString[] = [];
-  heldBack(node.of, scope).lastSent = (key) => held.get(encodeKey(key))?.previous;
+  shown.lastSent = (key) => held.get(shown.rowOf(key))?.previous;
   const undoable: Undoable<ByteString, Change | undefined, undefined> = {
     undo: (key, before) => void (before === undefined ? held.delete(key) : held.set(key, before)),
   };
 
   const input: Step = (record) => {
-    const key = encodeKey(record.key);
+    const key = shown.rowOf(record.key);
     const before = held.get(key);
     scope.journal.note(undoable, key, before, undefined);
     const change = record as Change;

@@ -21,7 +21,7 @@ import { idleClose, idleCloseOfPast } from './idle-close.js';
 import type { Fold, Rule, Update } from './rule.js';
 import { sessionRule } from './sessions.js';
 import { slidingRule } from './sliding.js';
-import { boundsOf, sessionSuffix, suffixBytesOf, WindowRows, windowSuffix } from './window-rows.js';
+import { boundsOf, sessionSuffix, suffixBytesOf, WindowRows } from './window-rows.js';
 
 /** Where a windowed aggregate shows its time to the nodes after it, which are made before it is. */
 export function timeOfWindows(aggregate: NodeId, scope: Scope): { now: Pick<Mark, 'value'> } {
@@ -42,12 +42,15 @@ export function windowAggregate(node: WindowAggregateNode, next: Step, scope: Sc
   const closing = node.emitsOnClose
     ? new Closing(rows.times, { open, isWindow, emit: finalResult(node, rows, next, scope) }, scope)
     : undefined;
+  const shown = heldBack(spec.name, scope);
+  shown.rowOf = (windowed) => {
+    const { key, start, end } = windowed as Windowed<unknown>;
+    return windows.kind === 'session' ? encodeKey(key) + sessionSuffix(start, end) : rows.rowOf(encodeKey(key), start);
+  };
   if (closing !== undefined) {
-    heldBack(spec.name, scope).lastSent = (windowed) => {
-      const { key, start, end } = windowed as Windowed<unknown>;
-      const [time, suffix] =
-        windows.kind === 'session' ? [end, sessionSuffix(start, end)] : [start, windowSuffix(start)];
-      return closing.isDone(time, encodeKey(key) + suffix) ? undefined : null;
+    shown.lastSent = (windowed) => {
+      const { start, end } = windowed as Windowed<unknown>;
+      return closing.isDone(windows.kind === 'session' ? end : start, shown.rowOf(windowed)) ? undefined : null;
     };
   }
   const dropKeyless = scope.dropCounter('null-key');

@@ -37,6 +37,7 @@ export class WindowRows {
   /** Each key's suffixes. */
   readonly suffixes: OrderedGroups;
   readonly #suffixBytes: number;
+  readonly #last = { key: '', start: 0, suffix: windowSuffix(0), row: windowSuffix(0) };
 
   constructor(spec: StoreSpec, store: ByteStore, journal?: Journal) {
     this.store = store;
@@ -48,6 +49,15 @@ export class WindowRows {
   /** The one object for this store in this task. */
   static of(spec: StoreSpec, scope: Scope): WindowRows {
     return scope.shared(spec, () => new WindowRows(spec, scope.store(spec), scope.journal));
+  }
+
+  /** The row of a key's window. The same one is often asked for twice in a row, and V8 then has its hash already. */
+  rowOf(key: ByteString, start: number): ByteString {
+    const last = this.#last;
+    if (start !== last.start) last.suffix = windowSuffix((last.start = start));
+    else if (key === last.key) return last.row;
+    last.key = key;
+    return (last.row = key + last.suffix);
   }
 
   /** For a row that may be new. One that exists needs only `store.put`. */

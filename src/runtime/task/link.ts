@@ -26,7 +26,7 @@ export interface LinkedNode {
 }
 
 /** The part of a node's scope that depends on where it is in its task. */
-export type Place = Pick<Scope, 'child' | 'level' | 'hold' | 'streamTime' | 'idleSince'>;
+export type Place = Pick<Scope, 'children' | 'child' | 'level' | 'hold' | 'streamTime' | 'idleSince'>;
 
 export interface Linking {
   readonly counters: Counters;
@@ -41,7 +41,7 @@ export interface Linking {
 export function link(stage: Stage, linking: Linking): (topic: TopicSpec) => Step {
   const { counters, blame, linked, lanes } = linking;
   const depths = depthsOf(stage.nodes);
-  const edges = new Map(stage.nodes.map(({ id }) => [id, [] as { child: NodeId; step: Step }[]]));
+  const edges = new Map(stage.nodes.map(({ id }) => [id, [] as { child: Node; step: Step }[]]));
   const readers: { node: Node; step: Step }[] = [];
 
   for (const node of stage.nodes.toReversed()) {
@@ -50,7 +50,8 @@ export function link(stage: Stage, linking: Linking): (topic: TopicSpec) => Step
     const { hold, ...view } = lanes.viewOf(node);
     const scope = linking.scopeOf(node, {
       ...view,
-      child: (id) => into(out.filter(({ child }) => child === id)),
+      children: out.map(({ child }) => child),
+      child: (id) => into(out.filter(({ child }) => child.id === id)),
       hold: hold && ((record, call, finish) => hold(record, call, watched(finish, node, { count: 0 }, blame))),
     });
     const made = createOperator(node, into(out), scope);
@@ -61,7 +62,7 @@ export function link(stage: Stage, linking: Linking): (topic: TopicSpec) => Step
     for (const [i, parent] of [...node.parents.entries()].reverse()) {
       const step = lanes.reach(parent, node, watched(inputAt(i), node, counters.passed(parent, node.id), blame));
       const deep = Math.floor(depths.get(node.id)! / STACK_DEPTH) > Math.floor(depths.get(parent)! / STACK_DEPTH);
-      edges.get(parent)!.unshift({ child: node.id, step: deep ? fromFreshStack(step) : step });
+      edges.get(parent)!.unshift({ child: node, step: deep ? fromFreshStack(step) : step });
     }
     if (!node.reads) continue;
     const step = watched(inputAt(0), node, counters.nodes[node.id]!.read, blame);

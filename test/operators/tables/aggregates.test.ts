@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { json, keyValueStore, safeInt64, string, topic } from 'weir-streams';
+import { json, keyValueStore, nullable, safeInt64, string, topic } from 'weir-streams';
 import { failureOf, input, other, output, start } from '../text-app.js';
 
 const group = (value) => value.split(':')[0] || null;
@@ -113,6 +113,7 @@ describe("a stream's aggregate", () => {
 });
 
 describe("emit: 'commit'", () => {
+  const second = topic('second', { key: string(), value: nullable(json()) });
   // One record that fans out is one unit of work, so no commit can fall within it.
   const words = (builder) => builder.stream(input).flatMapValues((line) => line.split(' '));
 
@@ -140,6 +141,25 @@ describe("emit: 'commit'", () => {
     );
     await app.feed(input, ['a', 'x', 1], ['a', 'y bad', 9], ['b', 'y bad', 9]);
     expect(await app.rows()).toEqual([['a', 'x', 1]]);
+  });
+
+  it.each([
+    ['topics of its own serde', (table) => table.to(second)],
+    ['a topic of another serde', (table) => table.to(other), other],
+    ['an operator', (table) => table.mapValues((total) => total).to(second)],
+  ])('gives totals and deletes to %s, beside a topic that takes the stored bytes', async (_, more, to = second) => {
+    const add = (total, word) => (word === '-' ? null : total + word);
+    await using app = await start((builder) => {
+      const table = words(builder).groupByKey().aggregate({ name: 'n', emit: 'commit', initial: '', add });
+      table.to(output);
+      more(table);
+    });
+    await app.feed(input, ['a', 'x y']);
+    await app.feed(input, ['a', 'z -']);
+    expect([await app.values(), await app.values(to)]).toEqual([
+      ['xy', null],
+      ['xy', null],
+    ]);
   });
 
   it('loses no key when there are more than it holds', async () => {
