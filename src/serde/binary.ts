@@ -8,11 +8,12 @@ export function binary<T>(
   format: string,
   encode: (value: T) => Buffer,
   read: (buffer: Buffer, start: number, end: number) => T,
+  encodeExact = encode,
 ): Serde<T> {
   const whole = (buffer: Buffer): T => read(buffer, 0, buffer.length);
   return builtIn(
     format,
-    { encode, encodeExact: encode, encodeKey: (key) => toByteString(encode(key)) },
+    { encode, encodeExact, encodeKey: (key) => toByteString(encode(key)) },
     { read, decode: (payload) => whole(toBuffer(payload)), decodeKey: (key) => whole(fromByteString(key)) },
   );
 }
@@ -26,23 +27,31 @@ interface NumberFormat<T> {
   readonly read: (buffer: Buffer, at: number) => T;
 }
 
+/** Stores share one Buffer for each whole number up to this, which spares a count one for each record. */
+const MOST_SHARED = 1024;
+
 function fixedSize<T>({ format, size, takes, accepts, write, read }: NumberFormat<T>): Serde<T> {
+  const encode = (value: T, buffer = Buffer.allocUnsafe(size)): Buffer => {
+    if (!accepts(value)) {
+      const got =
+        typeof value === 'number' || typeof value === 'bigint' ? `the ${typeof value} ${value}` : sortOf(value);
+      throw cannotSerialize(`Expected ${takes}, but got ${got}. Convert it, or use another serde.`);
+    }
+    write(buffer, value);
+    return buffer;
+  };
+  const shared = Array.from<Buffer | undefined>({ length: MOST_SHARED + 1 });
   return binary(
     format,
-    (value) => {
-      if (!accepts(value)) {
-        const got =
-          typeof value === 'number' || typeof value === 'bigint' ? `the ${typeof value} ${value}` : sortOf(value);
-        throw cannotSerialize(`Expected ${takes}, but got ${got}. Convert it, or use another serde.`);
-      }
-      const buffer = Buffer.allocUnsafe(size);
-      write(buffer, value);
-      return buffer;
-    },
+    (value) => encode(value),
     (buffer, start, end) => {
       if (end - start === size) return read(buffer, start);
       throw cannotDeserialize(`${format} takes ${size} bytes, not ${end - start}. Use the serde that wrote them`);
     },
+    (value) =>
+      typeof value === 'number' && value > 0 && value <= MOST_SHARED && Number.isInteger(value)
+        ? (shared[value] ??= encode(value, Buffer.alloc(size)))
+        : encode(value),
   );
 }
 

@@ -11,7 +11,7 @@ export interface Codec extends Encoder, Decoder {
 export interface Encoder<T = unknown> {
   /** For a user's topic. A Buffer that it gives is nobody else's. */
   readonly encode: (value: T) => Payload;
-  /** For a store or an internal topic, from which the value must come back without the help of `validate`. */
+  /** For a store or an internal topic, from which the value must come back without the help of `validate`. It may be shared. */
   readonly encodeExact: (value: T) => Payload;
   readonly encodeKey: (key: T) => ByteString;
   /** The part of a key's bytes that picks its partition, if that is not all of them. */

@@ -4,12 +4,16 @@ import { quote, reasonOf, WeirError } from '../core/errors.js';
 import { isThenable } from '../core/pending.js';
 import { builtIn } from './codec.js';
 import { checkJson, isTooDeep, MAX_JSON_DEPTH } from './json-check.js';
-import { quickJson } from './quick-json.js';
+import { QuickParser } from './quick-parse.js';
+import { quickStringify } from './quick-stringify.js';
 import { cannotDeserialize, fieldName } from './refusal.js';
 import type { Serde, SomeSerde } from './serde.js';
 import { readText, textOf, textOfKey } from './string.js';
 
 const ISSUES_SHOWN = 3;
+
+const ofTopics = new QuickParser();
+const ofStores = new QuickParser();
 
 function parse(text: string): unknown {
   try {
@@ -30,16 +34,16 @@ function checkedJson(value: unknown, allowDates: boolean): string {
   return JSON.stringify(value);
 }
 
-const stringify = (value: unknown): string => quickJson(value) ?? checkedJson(value, false);
-const stringifyWithDates = (value: unknown): string => quickJson(value) ?? checkedJson(value, true);
+const stringify = (value: unknown): string => quickStringify(value) ?? checkedJson(value, false);
+const stringifyWithDates = (value: unknown): string => quickStringify(value) ?? checkedJson(value, true);
 
 function jsonSerde(encode: (value: unknown) => string): SomeSerde {
   return builtIn(
     'json',
     { encode, encodeExact: stringify, encodeKey: (key) => toByteString(stringify(key)) },
     {
-      read: (buffer, start, end) => parseForeign(readText(buffer, start, end)),
-      decode: (payload) => parse(textOf(payload)),
+      read: (buffer, start, end) => ofTopics.read(buffer, start, end) ?? parseForeign(readText(buffer, start, end)),
+      decode: (payload) => ofStores.parse(payload) ?? parse(textOf(payload)),
       decodeKey: (key) => parse(textOfKey(key)),
     },
   );

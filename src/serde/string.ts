@@ -1,10 +1,12 @@
 import { isUtf8 } from 'node:buffer';
+import { byteStringOf, isAsciiRange, SHORT_RANGE } from '../core/byte-range.js';
 import { fromByteString, isAscii, toByteString, type ByteString, type Payload } from '../core/bytes.js';
 import { builtIn } from './codec.js';
 import { cannotDeserialize, cannotSerialize, sortOf } from './refusal.js';
 import type { Serde } from './serde.js';
 
 export function readText(buffer: Buffer, start: number, end: number): string {
+  if (end - start <= SHORT_RANGE && isAsciiRange(buffer, start, end)) return byteStringOf(buffer, start, end);
   const text = buffer.toString(undefined, start, end);
   // Decoding turns bad bytes into U+FFFD, which would make different keys one. Searching ASCII text for it is free.
   if (text.includes('\uFFFD') && !isUtf8(buffer.subarray(start, end))) {

@@ -72,7 +72,7 @@ export class BatchWriter {
     at = writeVarint(buffer, valueBytes, at);
     if (typeof value === 'string') {
       // Four spare bytes let one more character through, so that text which does not fit never seems to.
-      if (buffer.write(value, at, valueBytes + 4) !== valueBytes) return -1;
+      if (valueBytes > 0 && buffer.write(value, at, valueBytes + 4) !== valueBytes) return -1;
     } else if (value !== null) {
       buffer.set(value, at);
     }
@@ -150,7 +150,14 @@ function varintBytes(value: number): number {
   return bytes;
 }
 
-function writeVarint(buffer: Buffer, value: number, start: number): number {
+/** Most take one byte, and this much is small enough to be inlined. */
+function writeVarint(buffer: Buffer, value: number, at: number): number {
+  if (value < 0 || value >= 0x40) return writeLongVarint(buffer, value, at);
+  buffer[at] = value << 1;
+  return at + 1;
+}
+
+function writeLongVarint(buffer: Buffer, value: number, start: number): number {
   const magnitude = value < 0 ? -value - 1 : value;
   let at = start;
   let byte = ((magnitude & 0x3f) << 1) | (value < 0 ? 1 : 0);

@@ -1,3 +1,4 @@
+import { byteStringOf } from '../../core/byte-range.js';
 import type { ByteString } from '../../core/bytes.js';
 import { WeirError } from '../../core/errors.js';
 import { type RecordHeaders, NO_HEADERS, type RawRecord } from '../../core/record.js';
@@ -54,7 +55,7 @@ export class RecordCursor implements RawRecord {
   }
 
   key(): ByteString | null {
-    return this.keyStart < 0 ? null : this.buffer.toString('latin1', this.keyStart, this.keyEnd);
+    return this.keyStart < 0 ? null : byteStringOf(this.buffer, this.keyStart, this.keyEnd);
   }
 
   /** A view of the batch, which keeps all of the batch alive. */
@@ -123,7 +124,15 @@ export class RecordCursor implements RawRecord {
     return start;
   }
 
+  /** Most take one byte, and this much is small enough to be inlined. */
   #varint(): number {
+    const byte = this.buffer[this.#at]!;
+    if (!(byte < 0x80)) return this.#longVarint();
+    this.#at++;
+    return (byte >> 1) ^ -(byte & 1);
+  }
+
+  #longVarint(): number {
     const buffer = this.buffer;
     let byte = buffer[this.#at++];
     if (byte === undefined) throw this.#damaged();

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { quickJson } from '../../src/serde/quick-json.js';
+import { quickStringify } from '../../src/serde/quick-stringify.js';
 
 const text = fc.stringMatching(/^[ !#-[\]-~]{0,12}$/);
 const nearPowers = fc
@@ -31,7 +31,7 @@ const { small } = fc.letrec((tie) => ({
 
 it('writes a small value just as JSON.stringify does', () => {
   fc.assert(
-    fc.property(small, (value) => void expect(quickJson(value)).toBe(JSON.stringify(value))),
+    fc.property(small, (value) => void expect(quickStringify(value)).toBe(JSON.stringify(value))),
     { seed: 1, numRuns: 3000 },
   );
 });
@@ -40,14 +40,14 @@ it('writes any other value the same, or not at all', () => {
   fc.assert(
     fc.property(
       fc.jsonValue({ stringUnit: 'binary' }),
-      (value) => void expect([JSON.stringify(value), undefined]).toContain(quickJson(value)),
+      (value) => void expect([JSON.stringify(value), undefined]).toContain(quickStringify(value)),
     ),
     { seed: 2, numRuns: 1000 },
   );
   for (let length = 0; length < 4200; length++) {
     const last = 'x'.repeat(96);
     const value = [...Array(length >> 1).fill(1), length % 2 ? 10 : 1, { [last]: [{ [last]: last }] }];
-    expect([JSON.stringify(value), undefined]).toContain(quickJson(value));
+    expect([JSON.stringify(value), undefined]).toContain(quickStringify(value));
   }
 });
 
@@ -69,15 +69,15 @@ it('leaves alone what would not come back', () => {
     hidden,
     cycle,
   ];
-  for (const value of odd) expect([quickJson(value), quickJson([value])]).toEqual([undefined, undefined]);
+  for (const value of odd) expect([quickStringify(value), quickStringify([value])]).toEqual([undefined, undefined]);
 });
 
 it('is not upset by a getter that writes JSON itself', () => {
   const value = {
     first: 'kept',
     get second() {
-      return quickJson('overwritten') ?? 2;
+      return quickStringify('overwritten') ?? 2;
     },
   };
-  expect(quickJson(value)).toBe('{"first":"kept","second":2}');
+  expect(quickStringify(value)).toBe('{"first":"kept","second":2}');
 });

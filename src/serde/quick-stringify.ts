@@ -24,7 +24,7 @@ const out = Buffer.allocUnsafeSlow(BYTES);
 let writing = false;
 
 /** What `JSON.stringify` gives, if the value is small and is sure to come back from it. Else undefined. */
-export function quickJson(value: unknown): string | undefined {
+export function quickStringify(value: unknown): string | undefined {
   // A getter could come back here.
   if (writing) return undefined;
   writing = true;
