@@ -27,7 +27,8 @@ const IMPLIED_IMPORTS = Object.entries(ENTRY_POINTS)
   .join('\n');
 
 /** What is added comes last, so that the sample's lines keep their numbers. */
-const moduleOf = ({ text }: Block): string => `${text}\n${/^import /m.test(text) ? '' : IMPLIED_IMPORTS}`;
+const moduleOf = ({ language, text }: Block): string =>
+  language === 'ts' && !/^import /m.test(text) ? `${text}\n${IMPLIED_IMPORTS}` : text;
 
 /** The samples of a page share a folder, so that one which names its file can be imported by the others. */
 const pathOf = ({ page, line, language, file }: Block): string =>

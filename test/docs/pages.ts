@@ -32,6 +32,6 @@ export function blocksOf(page: string, markdown = read(page)): Block[] {
     const line = markdown.slice(0, match.index).split('\n').length;
     if (body === undefined) return { page, line, language: '', text: match[0] };
     const text = body.replace(new RegExp(`^${indent}`, 'gm'), '');
-    return { page, line: line + 1, language, text, file: /^\/\/ ([\w/.-]+\.[jt]s)\n/.exec(text)?.[1] };
+    return { page, line: line + 1, language, text, file: /^\/\/ ([\w/.-]+\.c?[jt]s)\n/.exec(text)?.[1] };
   });
 }

@@ -45,6 +45,12 @@ it('has every page that the source and the examples point to', () => {
   expect(PAGES).toEqual(expect.arrayContaining(found(pointing.map(read).join('\n'), /\b(docs\/[\w-]+\.md)/g)));
 });
 
+it('names only files and folders that exist, in the pages about the code', () => {
+  const named = found(read('docs/architecture.md') + read('CONTRIBUTING.md'), /`((?:[\w-]+\/)+(?:[\w.-]+\.ts)?)`/g);
+  expect(named).toContain('runtime/commit/commit.ts');
+  expect(named.filter((path) => !existsSync(join(root, path)) && !existsSync(join(root, 'src', path)))).toEqual([]);
+});
+
 it("lists every page in the README's table", () => {
   expect(found(read('README.md'), /\]\((docs\/[\w-]+\.md)\)/g)).toEqual(filesIn('docs', '.md').sort());
 });
