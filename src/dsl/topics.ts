@@ -10,6 +10,9 @@ import type { Flow } from './flow.js';
 
 type SomeTopic = TopicFor<never, never>;
 
+const WINDOWED_FORMAT = /^(window|session)\(/;
+const SCALAR_FORMAT = /^(string|bytes|int32|int64|double)$/;
+
 /** One topic or several, each once. */
 export function specsOf(topics: SomeTopic | readonly SomeTopic[], operation: string): TopicSpec[] {
   const specs = [...new Set([topics].flat().map(specOf))];
@@ -53,9 +56,8 @@ export function addSink(
 
 /** A key becomes `{ key, start, end }` with no word of it in the user's code, and a plain serde would refuse them all. */
 function checkWindowedKey({ key }: Flow, topic: TopicSpec): void {
-  const isWindowed = ({ format }: SomeSerde): boolean => /^(window|session)\(/.test(format);
   const target = keySerdeOf(topic);
-  if (!key || !isWindowed(key) || !isBuiltIn(target) || isWindowed(target) || target.format === 'json') return;
+  if (!key || !WINDOWED_FORMAT.test(key.format) || !isBuiltIn(target) || !SCALAR_FORMAT.test(target.format)) return;
   throw badTopology(
     `The keys are windows, { key, start, end }, but the topic ${quote(topic.name)} takes ${target.format} keys. Give it ` +
       'key: windowed(serde, windows), or write to it after .toStream().selectKey((_, window) => window.key).',

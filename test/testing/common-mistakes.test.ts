@@ -87,3 +87,13 @@ it.each([
     /^WEIR_NOT_A_SUPPLIER: .*Write transform\(\(\) => new MyTransformer\(\)\)/,
   ],
 ])('leads from %s to its fix', (_, act, message) => expect(act()).rejects.toThrow(message));
+
+it('lets windows be written as JSON, whatever the format is called', async () => {
+  const out = topic('out', { key: { ...json(), format: 'my-windows' }, value: safeInt64() });
+  const hourly = defineTopology('shop', (builder) =>
+    builder.stream(orders).groupByKey().windowedBy(tumbling('1h')).count({ name: 'n' }).to(out),
+  );
+  await using app = await testApp(hourly);
+  await app.send(orders, [{ key: 'a', value: { user: 'u', cents: 1 }, timestamp: 5 }]);
+  expect(await app.read(out)).toMatchObject([{ key: { key: 'a', start: 0, end: 3_600_000 }, value: 1 }]);
+});
