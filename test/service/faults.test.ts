@@ -146,7 +146,7 @@ describe('an instance that restores', () => {
     const [end] = await log.listOffsets([{ topic: 'keeper-latest-changelog', partition: 0 }], 'end');
     expect(await get('/healthz')).toMatchObject({ status: 200 });
     expect(await get('/readyz')).toMatchObject({ status: 503, json: { state: 'restoring' } });
-    const figures = async () => (await get('/metrics')).text.match(/^weir_re(ady|store).*/gm);
+    const figures = async () => (await get('/metrics')).text.match(/^weir_re(ady|cords_restored|store).*/gm);
     expect(await figures()).toEqual([
       'weir_ready 0',
       'weir_records_restored_total 0',
