@@ -1,11 +1,11 @@
 // How restarts, memory and cost change with size. It needs Linux, kcat, a broker and `npm run build`:
 //
 //   KAFKA_BROKERS=HOST:PORT node bench/scale.js [restart] [partitions] [growth] [workers] [long]
+import { median } from './harness/report.js';
 import { anonymousMb, cpuSeconds, peakMb, SESSION_MS, VALUE_BYTES, withRig } from './scale/rig.js';
 
 const brokers = process.env.KAFKA_BROKERS;
 const BUDGET = '--memory=64MB';
-const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
 
 async function millisOf(work) {
   const start = performance.now();

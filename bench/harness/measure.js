@@ -103,16 +103,22 @@ async function latency(trial) {
     due.set(key, [...(due.get(key) ?? []), clock]);
   });
   const delays = [];
+  let records = 0;
   await eachRecord(trial.outputFile, ({ key, clock }) => {
+    records++;
     const sent = due.get(key)?.shift();
     if (sent >= start + 1000 * LATENCY.warmSeconds) delays.push(clock - sent);
   });
   delays.sort((a, b) => a - b);
   const percentile = (share) => delays[Math.floor(share * (delays.length - 1))];
+  // An offset that holds no record holds the marker of a transaction, and nearly each of those writes to every partition.
+  const ends = await ask('ends', trial.output);
+  const commits = (ends.reduce((a, b) => a + b) - records) / ends.length;
   return {
     p50Ms: percentile(0.5),
     p99Ms: percentile(0.99),
     maxMs: percentile(1),
+    commitsPerSecond: commits / (LATENCY.warmSeconds + LATENCY.measuredSeconds),
     cpuSeconds: cpu,
     peakRssMb: trial.process.peakMb,
     verdict,

@@ -13,13 +13,14 @@ export const HEADINGS = {
   p50Ms: 'p50 ms',
   p99Ms: 'p99 ms',
   maxMs: 'max ms',
+  commitsPerSecond: 'commits/s',
   cpuSeconds: 'CPU-s',
   peakRssMb: 'peak RSS MB',
   peakAnonymousMb: 'less mapped files',
   firstOutputSeconds: 'first output s',
 };
 
-function median(values) {
+export function median(values) {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
