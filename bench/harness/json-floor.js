@@ -1,5 +1,5 @@
 // json-floor.js WORKLOAD FILE: a workload's JSON and rules alone, from bytes in memory to bytes in memory, with no
-// Kafka and no disk. No Node program that reads and writes this JSON with the built-in functions can do much better.
+// Kafka and no disk. A Node program that reads and writes this JSON with the built-in functions can do no better.
 import { readFileSync } from 'node:fs';
 import { WORKLOADS } from './workloads.js';
 

@@ -47,9 +47,9 @@ async function recovery(trial, { wipe }) {
   const verdict = await trial.verdict();
 
   // One partition may resume while others still restore. Those with nothing left to read never move.
-  const moved = (sample) => sample.committed.filter((offset, partition) => offset > before.committed[partition]).length;
-  const all = samples.find((sample) => moved(sample) === moved(samples.at(-1)));
-  const keys = await keysAt(trial.input, before.committed);
+  const ofMoved = (sample) => before.committed.map((offset, n) => (sample.committed[n] > offset ? offset : 0));
+  const all = samples.find((sample) => `${ofMoved(sample)}` === `${ofMoved(samples.at(-1))}`);
+  const keys = await keysAt(trial.input, ofMoved(all));
   return {
     firstResumedSeconds: samples[0].seconds,
     allResumedSeconds: all.seconds,

@@ -8,7 +8,7 @@ const DEFAULT_CONTESTANTS = ['kafka-streams', 'weir', 'json-floor'];
 export const USAGE = `npm run bench -- [OPTIONS] [CONTESTANT...]
 
   CONTESTANT            NAME=COMMAND, or one of: weir, json-floor, kafka-streams, kafka-streams-txn, kafka-streams-10ms,
-                        quix, kafkats, kafkats-memory, plain-kafkajs (${DEFAULT_CONTESTANTS.join(' ')})
+                        kafka-streams-lean, quix, kafkats, kafkats-memory, plain-kafkajs (${DEFAULT_CONTESTANTS.join(' ')})
   --workload W          may be repeated (job-tracker): ${Object.keys(MEASUREMENTS).join(', ')}
   --events FILE         job events as JSON Lines, or .gz (about 200,000 are generated)
   --rounds N            times the events are repeated; may be a fraction (10)

@@ -10,13 +10,17 @@ class Digest {
 
   constructor(workload) {
     this.row = WORKLOADS[workload].row;
+    // The input's partitions are Java's choice, so they are known only for keys that stay.
+    this.placed = !WORKLOADS[workload].repartitions;
   }
 
-  add({ key, value, timestamp }) {
+  add({ partition, key, value, timestamp }) {
     const id = this.row ? this.row(key, value) : key;
     let entry = this.entries.get(id);
     // The copy frees the key from the large chunk of file that it is a slice of.
-    if (!entry) this.entries.set(Buffer.from(id).toString(), (entry = { values: 0, times: 0, count: 0 }));
+    if (!entry)
+      this.entries.set(Buffer.from(id).toString(), (entry = { values: 0, times: 0, count: 0, partitions: 0 }));
+    if (this.placed) entry.partitions |= 1 << partition;
     if (this.row) {
       const count = Number(/"count":(\d+)/.exec(value)?.[1]);
       if (!(count > entry.count)) this.repeats++;
@@ -38,7 +42,7 @@ export async function eachExpected(workload, input, committed, visit) {
     if (left[partition]-- <= 0) return;
     const event = JSON.parse(value);
     const text = emit(event);
-    if (text) visit({ key: event[keyField], value: text, timestamp, clock });
+    if (text) visit({ partition, key: event[keyField], value: text, timestamp, clock });
   });
 }
 
@@ -59,12 +63,13 @@ export async function verify(workload, input, committed, outputFile) {
   const actual = new Digest(workload);
   await eachRecord(outputFile, (record) => actual.add(record));
 
-  const faults = { missing: [], 'with wrong values': [], 'with wrong timestamps': [], unexpected: [] };
+  const faults = { missing: [], 'with wrong values': [], 'with wrong timestamps': [], misplaced: [], unexpected: [] };
   for (const [id, want] of expected.entries) {
     const got = actual.entries.get(id);
     if (!got) faults.missing.push(id);
     else if (got.values !== want.values) faults['with wrong values'].push(id);
     else if (got.times !== want.times) faults['with wrong timestamps'].push(id);
+    else if (got.partitions !== want.partitions) faults.misplaced.push(id);
   }
   for (const id of actual.entries.keys()) if (!expected.entries.has(id)) faults.unexpected.push(id);
 

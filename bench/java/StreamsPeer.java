@@ -60,7 +60,11 @@ public final class StreamsPeer {
   }
 
   private static KStream<String, WindowCount> windowedCount(KStream<String, Event> events) {
-    return events.groupBy((id, event) -> event.user, Grouped.with("by-user", TEXT, EVENT))
+    // weir leaves out by itself the values that a count never reads. In Kafka Streams the author can do it by hand.
+    KGroupedStream<String, ?> byUser = env("LEAN") == null
+        ? events.groupBy((id, event) -> event.user, Grouped.with("by-user", TEXT, EVENT))
+        : events.map((id, event) -> KeyValue.pair(event.user, "")).groupByKey(Grouped.with("by-user", TEXT, TEXT));
+    return byUser
         .windowedBy(TimeWindows.ofSizeAndGrace(Duration.ofHours(1), Duration.ofMillis(Long.parseLong(env("GRACE_MS")))))
         .count(Materialized.as("counts"))
         .toStream()

@@ -8,7 +8,9 @@ const directory = mkdtempSync(join(tmpdir(), 'weir-oracle-'));
 afterAll(() => rmSync(directory, { recursive: true }));
 
 function recordFile(name, records) {
-  const lines = records.map(([at, value]) => `0\t0\t${at}\t${value.jobId}\t${JSON.stringify(value)}\n`);
+  const lines = records.map(
+    ([at, value, partition = 0]) => `${partition}\t0\t${at}\t${value.jobId}\t${JSON.stringify(value)}\n`,
+  );
   writeFileSync(join(directory, name), lines.join(''));
   return join(directory, name);
 }
@@ -19,6 +21,7 @@ const found = { jobId: 'a', user: 'ann', submittedAt: 1 };
 
 test.each([
   ['right', [[2, found]]],
+  ['WRONG: 1 keys misplaced (first a)', [[2, found, 3]]],
   ['WRONG: 1 keys missing (first a)', []],
   ['WRONG: 1 keys with wrong timestamps (first a)', [[1, found]]],
   [
