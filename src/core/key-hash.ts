@@ -4,9 +4,9 @@ const SEED = 0x9747b28c;
 const MIX = 0x5bd1e995;
 
 /** MurmurHash2, with the seed that Kafka's Java producer uses. */
-export function murmur2(key: ByteString, seed: number = SEED): number {
+export function murmur2(key: ByteString): number {
   const whole = key.length & ~3;
-  let hash = seed ^ key.length;
+  let hash = SEED ^ key.length;
   for (let i = 0; i < whole; i += 4) {
     const word =
       key.charCodeAt(i) | (key.charCodeAt(i + 1) << 8) | (key.charCodeAt(i + 2) << 16) | (key.charCodeAt(i + 3) << 24);

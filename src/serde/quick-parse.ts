@@ -118,8 +118,8 @@ export class QuickParser {
   #field(expected: Field[]): Field | undefined {
     for (let i = 0; i < expected.length; i++) if (this.#skipAll(expected[i]!.spelling)) return expected[i];
     const name = this.#bytes[this.#at] === QUOTE ? this.#text() : undefined;
-    // Assigning to a name such as `__proto__` would not make a field.
-    if (name === undefined || name in Object.prototype || !this.#skip(COLON)) return undefined;
+    // Assigning to `__proto__` would make no field, and assigning to `404` would make an array of that length.
+    if (name === undefined || name in Object.prototype || /^\d/.test(name) || !this.#skip(COLON)) return undefined;
     if (expected.push({ name, spelling: new TextEncoder().encode(`"${name}":`), followers: [] }) > MOST_FOLLOWERS) {
       expected.shift();
     }

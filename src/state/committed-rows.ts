@@ -1,5 +1,4 @@
 import { type ByteString, toBuffer } from '../core/bytes.js';
-import { murmur2 } from '../core/key-hash.js';
 import type { Allowance } from './bloom-filter.js';
 import type { ByteReader, KeyRange, Row, RowReader, Scan, Stored } from './byte-store.js';
 import { indexOf } from './catalog.js';
@@ -8,6 +7,7 @@ import { storeClosed } from './disk-errors.js';
 import { KnownKeys } from './known-keys.js';
 import { mergedScan } from './merged-scan.js';
 import type { RowCache } from './row-cache.js';
+import { rowHash } from './row-hash.js';
 import type { Write, Writes } from './writes.js';
 
 /** What the stores of one slot share. */
@@ -46,7 +46,7 @@ export class CommittedRows implements RowReader {
   }
 
   hashOf(key: ByteString): number {
-    return murmur2(key, this.#id);
+    return rowHash(this.#id, key);
   }
 
   get(key: ByteString): Stored | undefined {

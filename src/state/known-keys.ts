@@ -1,8 +1,8 @@
 import type { ByteString } from '../core/bytes.js';
-import { murmur2 } from '../core/key-hash.js';
 import { type Allowance, BloomFilter } from './bloom-filter.js';
 import type { Database } from './database.js';
 import { justAfter } from './key-parts.js';
+import { rowHash } from './row-hash.js';
 
 /** So many reads for absent keys pay for listing one page of keys. */
 const WASTE_PER_PAGE = 256;
@@ -72,7 +72,7 @@ export class KnownKeys {
     }
     const keys = await this.#database.keys(this.#id, this.#unlisted, PAGE_KEYS);
     if (this.#patience === Infinity) return;
-    for (const key of keys) this.#filter.add(murmur2(key, this.#id));
+    for (const key of keys) this.#filter.add(rowHash(this.#id, key));
     const done = keys.length < PAGE_KEYS;
     this.#unlisted = done ? undefined : justAfter(keys.at(-1)!);
     // A store with more keys than there is memory for would otherwise be listed over and over.

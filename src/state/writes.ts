@@ -3,7 +3,7 @@ import { HashSlots } from './hash-slots.js';
 
 export interface Write {
   readonly key: ByteString;
-  /** From `CommittedRows.hashOf`. */
+  /** From `rowHash`. */
   readonly hash: number;
   value: Payload | null;
   timestamp: number;

@@ -13,18 +13,19 @@ const NOT_DECODED = Symbol('not decoded');
 
 export function emitOnCommit(node: EmitOnCommitNode, next: Step, scope: Scope): Operator {
   const shown = heldBack(node.of, scope);
-  shown.rowOf = codecOf(node.key).encodeKey;
+  const { encodeKey } = codecOf(node.key);
+  const rowOf = (key: unknown): ByteString => (shown.rowOf ?? encodeKey)(key);
   const decode = scope.children.every(needsOnlyPayload) ? () => NOT_DECODED : codecOf(node.value).decode;
   // Only payloads are held. They are the store's own, so they count against the memory budget.
   const held = new Map<ByteString, Change>();
   let leaving: ByteString[] = [];
-  shown.lastSent = (key) => held.get(shown.rowOf(key))?.previous;
+  shown.lastSent = (key) => held.get(rowOf(key))?.previous;
   const undoable: Undoable<ByteString, Change | undefined, undefined> = {
     undo: (key, before) => void (before === undefined ? held.delete(key) : held.set(key, before)),
   };
 
   const input: Step = (record) => {
-    const key = shown.rowOf(record.key);
+    const key = rowOf(record.key);
     const before = held.get(key);
     scope.journal.note(undoable, key, before, undefined);
     const change = record as Change;

@@ -42,15 +42,15 @@ export function windowAggregate(node: WindowAggregateNode, next: Step, scope: Sc
   const closing = node.emitsOnClose
     ? new Closing(rows.times, { open, isWindow, emit: finalResult(node, rows, next, scope) }, scope)
     : undefined;
-  const shown = heldBack(spec.name, scope);
-  shown.rowOf = (windowed) => {
+  const rowOf = (windowed: unknown): ByteString => {
     const { key, start, end } = windowed as Windowed<unknown>;
     return windows.kind === 'session' ? encodeKey(key) + sessionSuffix(start, end) : rows.rowOf(encodeKey(key), start);
   };
+  const shown = Object.assign(heldBack(spec.name, scope), { rowOf });
   if (closing !== undefined) {
     shown.lastSent = (windowed) => {
       const { start, end } = windowed as Windowed<unknown>;
-      return closing.isDone(windows.kind === 'session' ? end : start, shown.rowOf(windowed)) ? undefined : null;
+      return closing.isDone(windows.kind === 'session' ? end : start, rowOf(windowed)) ? undefined : null;
     };
   }
   const dropKeyless = scope.dropCounter('null-key');
