@@ -43,6 +43,13 @@ describe('a request is sent again', () => {
     expect(await t.log.describeTopics([name])).toMatchObject([{ name, partitions: 2 }]);
   });
 
+  test("until a new topic's leader has opened its log, for longer than an unknown topic is waited for", async () => {
+    const t = await openProxied();
+    const changes = Array.from({ length: 12 }, () => t.proxy.changeAnswer('ListOffsets', withCode(3, -18)));
+    await expect(t.log.createTopics([{ name: `${t.topic}-2`, partitions: 1 }])).resolves.toBeUndefined();
+    await Promise.all(changes);
+  });
+
   test('when the controller has moved, is slow, or throttles changes of topics', async () => {
     const t = await openProxied();
     const name = `${t.topic}-2`;

@@ -50,6 +50,8 @@ export async function startCluster(options: ClusterOptions = {}): Promise<Cluste
   const env = {
     ...process.env,
     ...(version && { KAFKA_VERSION: version }),
+    // A test's broker is gone before the optimising compiler has repaid its work.
+    KAFKA_JAVA_OPTION: '-XX:TieredStopAtLevel=1',
     KAFKA_OWNER: String(process.pid),
     KAFKA_PROPERTIES: Object.entries(settings)
       .map(([name, value]) => `${name}=${value}`)

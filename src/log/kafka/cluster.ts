@@ -21,7 +21,7 @@ import { formatAddress } from './settings.js';
 export interface CallOptions extends SendOptions {
   /** Never send it again once it may have arrived. */
   readonly once?: boolean;
-  /** Give up sooner than a disturbance asks for. */
+  /** How long to keep trying, in place of what each disturbance asks for. */
   readonly patienceMs?: number;
 }
 
@@ -61,7 +61,7 @@ export class Cluster {
   }
 
   async retrying<T>(attempt: () => Promise<T>, options: CallOptions = {}): Promise<T> {
-    const { once = false, patienceMs = Infinity, signal = this.signal } = options;
+    const { once = false, patienceMs, signal = this.signal } = options;
     const start = performance.now();
     let first: { code: string; at: number } | undefined;
     for (let tries = 0; ; tries++) {
@@ -74,7 +74,7 @@ export class Cluster {
         // A broker that is just back may not know its topics yet, so that patience counts from its first such answer.
         if (first?.code !== error.code) first = { code: error.code, at: now };
         const waited = now - (error.code === 'WEIR_UNKNOWN_TOPIC' ? first.at : start);
-        if (waited >= Math.min(error.patienceMs, patienceMs)) throw error;
+        if (waited >= (patienceMs ?? error.patienceMs)) throw error;
         if (!error.busy) this.logger.debug({ reason: reasonOf(error) }, 'Trying a Kafka request again');
         await sleep(systemClock, error.busy ? backoff(tries >> 1, 1, 100) : backoff(tries, 20, 500), signal);
       }

@@ -33,19 +33,19 @@ export function connectionLost(cause: unknown, where: Circumstances, unanswered:
   const reason = REASONS[code] ?? (reasonOf(cause) || code);
   // A busy broker takes the connection at once, but may need seconds for its first handshake.
   const isThere = where.anyServed || (code === 'ETIMEDOUT' && where.stage !== 'connecting');
-  return new Disturbance(`cannot reach Kafka at ${where.address}: ${reason}. ${advice(where)}`, {
+  return new Disturbance(`cannot reach Kafka at ${where.address}: ${reason}. ${advice(where, code)}`, {
     patienceMs: isThere ? PATIENCE_MS.connection : PATIENCE_MS.firstContact,
     unanswered,
     cause,
   });
 }
 
-function advice({ stage, served, advertised, ssl, sasl }: Circumstances): string {
+function advice({ stage, served, advertised, ssl, sasl }: Circumstances, code: string): string {
   if (served) return 'Check that the broker is running.';
   if (stage === 'securing') return 'Check that this listener uses TLS, or leave out ssl.';
   if (stage === 'greeting')
     return `Check that this is a Kafka listener${ssl ? ', and whether it wants ssl.cert' : ', and whether it needs ssl'}.`;
-  if (stage === 'open' && !sasl) return 'If this listener needs a login, set sasl.';
+  if (stage === 'open' && !sasl && code !== 'ETIMEDOUT') return 'If this listener needs a login, set sasl.';
   if (advertised)
     return 'The cluster gave this address: check that the broker is running, and its advertised.listeners.';
   return 'Check that the broker is running, and the address in brokers.';

@@ -45,6 +45,8 @@ export const PATIENCE_MS = {
   answered: 20_000,
   /** Brokers learn of a new topic one by one. */
   unknownTopic: 1000,
+  /** A busy broker opens new partitions one by one. Java's admin client waits as long. */
+  newTopic: 60_000,
 } as const;
 
 /** Waits for all of them, so that nothing is left in flight. A lasting failure goes before a passing one. */

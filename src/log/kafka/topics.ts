@@ -64,7 +64,7 @@ export async function createTopics(cluster: Cluster, topics: readonly NewTopic[]
   const partitions = created.flatMap(({ name, leaders }) =>
     leaders.map((_, partition) => ({ topic: name, partition })),
   );
-  await listOffsets(cluster, partitions, 'end');
+  await cluster.retrying(() => listOffsets(cluster, partitions, 'end'), { patienceMs: PATIENCE_MS.newTopic });
 }
 
 export async function deleteTopics(cluster: Cluster, names: readonly string[]): Promise<void> {
