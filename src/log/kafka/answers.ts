@@ -1,7 +1,7 @@
 import { quote, WeirError } from '../../core/errors.js';
 import type { Partition } from '../log.js';
+import { keyOf } from '../partition-key.js';
 import { placeOf } from './error-codes.js';
-import { keyOf } from './partition-key.js';
 
 /** A broker's answers, in the order of the question. One that is left out must not pass for a success. */
 export function inOrder<A extends Partition>(asked: readonly Partition[], answers: readonly A[]): A[] {

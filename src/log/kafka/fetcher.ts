@@ -1,11 +1,11 @@
 import { WeirError } from '../../core/errors.js';
 import { committedBatches } from '../batch/committed-batches.js';
 import type { Chunk, Position } from '../log.js';
+import { keyOf } from '../partition-key.js';
 import type { Cluster } from './cluster.js';
 import type { SendOptions } from './connection-pool.js';
 import { Disturbance, PATIENCE_MS, worstOf } from './disturbance.js';
 import { check, CODE, errorFor, grant, placeOf } from './error-codes.js';
-import { keyOf } from './partition-key.js';
 import type { Address } from './protocol/cluster-requests.js';
 import { fetch, type Fetched, type FetchedPartition } from './protocol/record-requests.js';
 

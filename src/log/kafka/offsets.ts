@@ -1,9 +1,9 @@
 import { isWeirError, quote, WeirError } from '../../core/errors.js';
 import type { Committed, Log, Membership, OffsetCommit, Partition, Position } from '../log.js';
+import { keyOf } from '../partition-key.js';
 import { inOrder } from './answers.js';
 import type { Cluster } from './cluster.js';
 import { check, checkAll, CODE, grant, placeOf, type Subject } from './error-codes.js';
-import { distinct } from './partition-key.js';
 import { offsetCommit, offsetFetch } from './protocol/group-requests.js';
 import * as requests from './protocol/record-requests.js';
 
@@ -103,4 +103,9 @@ export async function setOffsets(cluster: Cluster, group: string, offsets: reado
       cause,
     });
   }
+}
+
+/** A broker refuses, or answers only once, for a partition that a request names twice. */
+function distinct<P extends Partition>(partitions: readonly P[]): P[] {
+  return [...new Map(partitions.map((partition) => [keyOf(partition), partition])).values()];
 }
