@@ -87,6 +87,34 @@ describe('state and offsets that no longer belong together', () => {
     await expectExact();
   });
 
+  /** Two commits and a stop. Gives the offsets of the first. */
+  async function twoCommits({ world, start, count }) {
+    const a = await start('a');
+    await count(keys(3));
+    const [older] = await world.log.allCommitted('app');
+    await count(keys(3));
+    await world.end(a, 'stop');
+    return older;
+  }
+
+  it.each(['a', 'b'])('do no harm when the broker once answers with older offsets, on the disk %s', async (machine) => {
+    const bench = await openCounter();
+    const stale = [await twoCommits(bench)];
+    bench.world.setup.tamper = (log) => ({
+      ...log,
+      committed: async (...args) => (args[2].stable && stale.length > 0 ? stale.splice(0) : log.committed(...args)),
+    });
+    await bench.start(machine);
+    expect(stale).toEqual([]);
+    await bench.expectExact();
+  });
+
+  it('are told of when the broker has lost the offsets of a commit, and kept its state', async () => {
+    const bench = await openCounter();
+    await bench.world.log.setOffsets('app', [await twoCommits(bench)]);
+    expect((await bench.start('a')).warnings).toEqual([expect.stringContaining('offsets do not account for')]);
+  });
+
   it('are not suspected after a first commit that was aborted', async () => {
     const { time, start, send, expectExact } = await openCounter();
     const a = await start('a');

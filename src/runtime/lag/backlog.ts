@@ -39,7 +39,7 @@ export async function backlogOf(log: Log, partitions: readonly Partition[], grou
   return backlogs;
 }
 
-async function hasRecord(log: Log, partition: Partition, from: number, end: number): Promise<boolean> {
+export async function hasRecord(log: Log, partition: Partition, from: number, end: number): Promise<boolean> {
   for (let offset = from; offset < end;) {
     const [chunk] = await log.fetch([{ ...partition, offset }], PROBE);
     // No progress means that the leader is behind, and then records are assumed.

@@ -17,6 +17,7 @@ import { warnOfMismatch } from '../restore/mismatch.js';
 import { openReplicas, storeOfGlobal, storesOfTask } from '../restore/open-replicas.js';
 import type { Replica } from '../restore/replica.js';
 import { Restorer } from '../restore/restorer.js';
+import { checkForTornCommit } from '../restore/torn-commit.js';
 import type { TaskHost } from '../task/host.js';
 import { Task } from '../task/task.js';
 import { dropUnusedStores, purgeConsumed, watchDisk, watchTopics } from './upkeep.js';
@@ -172,6 +173,7 @@ export class Term {
       const open = async (): Promise<void> => {
         const replicas = this.replicas.get(spec.id)!;
         await this.#restorer.restore(replicas);
+        await checkForTornCommit(env, spec, progress, replicas, signal);
         await warnOfMismatch(env, spec, progress, replicas);
         signal.throwIfAborted();
         if (crew.relapse && isOvertaken(crew.relapse, spec, positions[i]!)) crew.relapse = undefined;

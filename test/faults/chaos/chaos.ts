@@ -1,3 +1,5 @@
+import { cp } from 'node:fs/promises';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { startCluster } from '../../kafka/broker.js';
 import { jobEventsFrom } from '../job-model.js';
@@ -37,9 +39,13 @@ export async function chaos(options: ChaosOptions) {
     keepLogs = false;
     return { ...result, faults: done };
   } catch (cause) {
-    throw new Error(`${cause.message}\nThe seed was ${seed}. The instances' logs are in ${deployment.directory}.`, {
-      cause,
-    });
+    // Only the brokers' own logs can tell weir's faults from theirs. Their indexes are large, and mostly holes.
+    const filter = (path: string) => !/\.(time)?index$/.test(path);
+    await cp(cluster.directory, join(deployment.directory, 'brokers'), { recursive: true, filter }).catch(
+      console.error,
+    );
+    const kept = `The instances' logs and the brokers' data are in ${deployment.directory}`;
+    throw new Error(`${cause.message}\nThe seed was ${seed}. ${kept}.`, { cause });
   } finally {
     await deployment.close({ keepLogs });
     await cluster.stop();

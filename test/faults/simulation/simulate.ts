@@ -26,6 +26,8 @@ export async function simulate(scenario: Scenario, seed: number, tamper?: Setup[
     await comeToRest(world);
     if (fenced) for (const process of world.alive) await checkDisk(world, process);
     await stopAll(world);
+    const falseAlarm = world.trace.find((line) => line.includes('offsets do not account for'));
+    assert(!falseAlarm, falseAlarm);
     await scenario.check({
       input,
       world,
