@@ -75,6 +75,9 @@ describe.skipIf(lacks('java'))('taking over from Kafka Streams, and handing back
 
     test('an aggregate under the name that Java generated', () => thereAndBack('big-state', bigState, 'SIGTERM'));
 
+    test("the job tracker, from the broker's own protocol for Kafka Streams", () =>
+      thereAndBack('job-tracker', jobTracker, 'SIGTERM', 'group.protocol=streams'));
+
     test('wrong names are refused, and with the right ones the backlog of the repartition topic is read', async () => {
       const run = await relay('windowed-count', 120_000);
       await run.send(1);
