@@ -2,7 +2,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Cluster } from '../../kafka/broker.js';
 import type { Random } from '../random.js';
 import { SESSION_MS } from './deployment.js';
+import { isListed } from './kcat.js';
 import type { Service } from './service.js';
+
+const REPLACEMENT_MS = 120_000;
 
 interface Occasion {
   readonly service: Service;
@@ -34,6 +37,12 @@ export const HARMS = {
     const id = random.int(1, cluster.brokers.length);
     say(`kill -9 broker ${id}`);
     await cluster.kill(id);
+    // One that is back before it has been replaced can tear a transaction by itself: see docs/guarantees.md.
+    const deadline = Date.now() + REPLACEMENT_MS;
+    while (cluster.brokers.length >= 3 && (await isListed(cluster.brokers, id))) {
+      if (Date.now() > deadline) throw new Error(`The cluster has not noticed that broker ${id} is dead.`);
+      await sleep(500);
+    }
     await sleep(random.int(0, 5000));
     await cluster.revive(id);
   },
