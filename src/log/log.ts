@@ -100,8 +100,8 @@ export interface PartitionBatches extends Partition {
 }
 
 /**
- * Takes one call at a time. After any failure the outcome is unknown, and only `reset` may follow: nothing that ends or
- * fences a transaction is ever sent twice, since a late copy could hit the next one.
+ * Takes one call at a time. After any failure the outcome is unknown, and only `reset` may follow: a late copy of
+ * a request that had no answer could hit the next transaction, unless that has a new epoch.
  */
 export interface Writer {
   /** Settles whatever this transactional id left open, and fences its earlier users. Call it first. */

@@ -11,7 +11,7 @@ describe('a writer', () => {
   test('is not torn by a commit that arrives during the next transaction', async () => {
     const t = await openProxied();
     const writer = await t.transactional();
-    await t.send(writer, 'unknown');
+    await t.send(writer, 'whole');
     const held = t.proxy.holdRequest('EndTxn');
     expect(await codeOf(writer.commit())).toBe('WEIR_BROKER_UNAVAILABLE');
     await writer.reset();
@@ -19,7 +19,36 @@ describe('a writer', () => {
     expect((await (await held).deliver()).readInt16BE(8)).not.toBe(0);
     await writer.abort();
     await t.reaches('stable', 4);
-    expect(await t.read(0, 4)).toEqual([]);
+    expect(await t.read(0, 4)).toEqual(['0:whole']);
+  });
+
+  test('asks for a commit until a coordinator has decided it, before it takes a new epoch', async () => {
+    const t = await openProxied();
+    const writer = await t.transactional();
+    await t.send(writer, 'asked for');
+    const first = t.proxy.holdRequest('EndTxn');
+    expect(await codeOf(writer.commit())).toBe('WEIR_BROKER_UNAVAILABLE');
+    await first;
+    void t.proxy.holdRequest('EndTxn');
+    await writer.reset();
+    expect(t.proxy.count('EndTxn')).toBe(3);
+    await t.reaches('stable', 2);
+    expect(await t.read(0, 2)).toEqual(['0:asked for']);
+  });
+
+  test('carries on when a commit that had no answer has since been aborted by a peer', async () => {
+    const t = await openProxied();
+    const transactionalId = t.topic;
+    const writer = await t.writer({ transactionalId });
+    await t.send(writer, 'aborted');
+    void t.proxy.holdRequest('EndTxn');
+    expect(await codeOf(writer.commit())).toBe('WEIR_BROKER_UNAVAILABLE');
+    await t.writer({ transactionalId });
+    await writer.reset();
+    await t.send(writer, 'next');
+    await writer.commit();
+    await t.reaches('stable', 4);
+    expect(await t.read(0, 4)).toEqual(['2:next']);
   });
 
   test('is not doubled by a copy of a batch that arrives during the next transaction', async () => {

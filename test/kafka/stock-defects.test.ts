@@ -87,7 +87,7 @@ test('a lost answer to Produce neither loses nor doubles a record, with several 
   expect(await t.read(0, 25)).toEqual([...values, ...values, ...values].map((value, i) => `${i}:${value}`));
 });
 
-test('a lost answer to EndTxn is reported, is not sent again, and a reset carries on', async () => {
+test('a lost answer to EndTxn is reported, and a reset carries on', async () => {
   const t = await openProxied();
   const writer = await t.transactional();
   await t.send(writer, 'first');

@@ -5,7 +5,7 @@ import type { Log, Membership, OffsetCommit, PartitionBatches, Writer } from '..
 import { keyOf } from '../partition-key.js';
 import { inOrder } from './answers.js';
 import type { Cluster } from './cluster.js';
-import { allSettled } from './disturbance.js';
+import { allSettled, Disturbance } from './disturbance.js';
 import { check, checkAll, grant, placeOf, type Subject } from './error-codes.js';
 import { commitOffsets, committing } from './offsets.js';
 import { IdempotentProducer } from './producer.js';
@@ -24,6 +24,8 @@ export class KafkaWriter implements Writer {
   readonly #batchBytes = new Map<string, number>();
   /** Undefined before the first reset, during a call, and after one that failed. */
   #producer: IdempotentProducer | undefined;
+  /** Who has asked for a commit, and has had no verdict on it. */
+  #undecided: requests.Producer | undefined;
   /** What the open transaction holds. */
   readonly #partitions = new Set<string>();
   readonly #groups = new Set<string>();
@@ -39,6 +41,7 @@ export class KafkaWriter implements Writer {
     this.#producer = undefined;
     this.#partitions.clear();
     this.#groups.clear();
+    await this.#insistOnCommit();
     const request = requests.initProducerId(id, this.#options.transactionTimeoutMs);
     const judge = (answer: Outcome & requests.Producer): requests.Producer => {
       check(answer, () => this.#subject('start writing'));
@@ -97,10 +100,29 @@ export class KafkaWriter implements Writer {
       if (this.#id === undefined || this.#partitions.size + this.#groups.size === 0) return;
       const request = requests.endTxn(this.#id, identity, verb === 'commit');
       const judge = (answer: Outcome): void => check(answer, () => this.#subject(verb));
+      if (verb === 'commit') this.#undecided = identity;
       await this.#cluster.askCoordinator('transaction', this.#id, request, judge, ONCE);
+      this.#undecided = undefined;
       this.#partitions.clear();
       this.#groups.clear();
     });
+  }
+
+  /**
+   * A coordinator that died on a commit can come back and finish half of it, so its successor must not be told to abort.
+   * The new epoch that follows keeps a late copy of either request from ending the next transaction.
+   */
+  async #insistOnCommit(): Promise<void> {
+    const [id, identity] = [this.#id, this.#undecided];
+    if (id === undefined || identity === undefined) return;
+    const judge = (answer: Outcome): void => check(answer, () => this.#subject('commit'));
+    try {
+      await this.#cluster.askCoordinator('transaction', id, requests.endTxn(id, identity, true), judge);
+    } catch (error) {
+      // A refusal is a verdict too.
+      if (error instanceof Disturbance) throw error;
+    }
+    this.#undecided = undefined;
   }
 
   async #addPartitions(id: string, identity: requests.Producer, all: readonly PartitionBatches[]): Promise<void> {
