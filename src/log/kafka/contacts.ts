@@ -35,6 +35,7 @@ export class Contacts {
 
   /** For one that failed, or whose directions proved wrong: cut off from the controller, it would repeat them for ever. */
   passOver(contact = this.#informant): void {
+    this.#putLast((each) => !this.isAlive(each));
     this.#putLast((each) => each === contact);
   }
 

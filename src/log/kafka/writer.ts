@@ -1,11 +1,11 @@
-import { quote, WeirError } from '../../core/errors.js';
+import { isWeirError, quote, reasonOf, WeirError } from '../../core/errors.js';
 import { sealWith } from '../batch/seal.js';
 import type { Compression } from '../connection.js';
 import type { Log, Membership, OffsetCommit, PartitionBatches, Writer } from '../log.js';
 import { keyOf } from '../partition-key.js';
 import { inOrder } from './answers.js';
 import type { Cluster } from './cluster.js';
-import { allSettled, Disturbance } from './disturbance.js';
+import { allSettled } from './disturbance.js';
 import { check, checkAll, grant, placeOf, type Subject } from './error-codes.js';
 import { commitOffsets, committing } from './offsets.js';
 import { IdempotentProducer } from './producer.js';
@@ -100,9 +100,12 @@ export class KafkaWriter implements Writer {
       if (this.#id === undefined || this.#partitions.size + this.#groups.size === 0) return;
       const request = requests.endTxn(this.#id, identity, verb === 'commit');
       const judge = (answer: Outcome): void => check(answer, () => this.#subject(verb));
-      if (verb === 'commit') this.#undecided = identity;
-      await this.#cluster.askCoordinator('transaction', this.#id, request, judge, ONCE);
-      this.#undecided = undefined;
+      try {
+        await this.#cluster.askCoordinator('transaction', this.#id, request, judge, ONCE);
+      } catch (error) {
+        if (verb === 'commit' && !isWeirError(error, 'WEIR_TRANSACTION_FENCED')) this.#undecided = identity;
+        throw error;
+      }
       this.#partitions.clear();
       this.#groups.clear();
     });
@@ -119,8 +122,8 @@ export class KafkaWriter implements Writer {
     try {
       await this.#cluster.askCoordinator('transaction', id, requests.endTxn(id, identity, true), judge);
     } catch (error) {
-      // A refusal is a verdict too.
-      if (error instanceof Disturbance) throw error;
+      if (!isWeirError(error, 'WEIR_TRANSACTION_FENCED')) throw error;
+      this.#cluster.logger.warn({ reason: reasonOf(error) }, 'A commit that had no answer can no longer be asked for');
     }
     this.#undecided = undefined;
   }

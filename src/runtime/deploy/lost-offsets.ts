@@ -26,7 +26,7 @@ export async function lostOffsets(plan: Plan, cluster: Cluster): Promise<string[
     if (store === undefined) continue;
     const unread = inputs.map((spec) => topicName(spec, settings)).filter((topic) => !committed.has(topic));
     if (!(await holdRecords(log, unread)) || (await isBeingRead(roots, cluster))) continue;
-    if (settings.offsetReset === 'fail') throw offsetsLost(settings.appId, store, roots);
+    if (settings.offsetReset === 'fail') throw offsetsLost(settings.appId, store, unread);
     const all = plan.stages.flatMap((one) => one.inputs).map((spec) => topicName(spec, settings));
     return all.filter((topic) => !committed.has(topic));
   }
@@ -77,10 +77,10 @@ function offsetsLost(appId: string, store: string, topics: readonly string[]): W
   const lines = [
     `the store ${quote(store)} has state, but the group ${quote(appId)} has no offsets for ${topics.map(quote).join(', ')}, ` +
       'so input could take effect twice. Offsets expire while an application is stopped, and are deleted with their ' +
-      'topic. Nothing was started or changed. The ways forward:',
+      'topic. A topic that has replaced the input has none yet. Nothing was started or changed. The ways forward:',
     '- Run "weir reset", which deletes the state, so that it is built again from the input.',
     '- To keep the state and skip the input that is there, start once with offsetReset (--offset-reset) latest.',
-    '- If none of that input has been processed, as in a new topic, start once with offsetReset earliest.',
+    '- If no record in any of those topics has been processed, as in a new topic, start once with offsetReset earliest.',
   ];
   return new WeirError('WEIR_OFFSETS_LOST', lines.join('\n'));
 }
