@@ -5,7 +5,7 @@ import type { NodeId } from '../topology/node.js';
 import { badTopology, checkFunction, checkOptions } from '../topology/options.js';
 import type { BranchNode } from '../topology/stream-nodes.js';
 import type { Named } from './callbacks.js';
-import { checkSameTopology, type Flow } from './flow.js';
+import { checkSameTopology, placeApart, type Flow } from './flow.js';
 
 interface Arm {
   readonly name: string;
@@ -83,7 +83,7 @@ export function addMerge(flows: readonly Flow[]): Flow {
     node: draft.add({ kind: 'merge', parents }),
     key: commonSerde(flows.map((flow) => flow.key)),
     value: commonSerde(flows.map((flow) => flow.value)),
-    rekeyed: flows.some((flow) => flow.rekeyed),
+    rekeyed: flows.some((flow) => flow.rekeyed) || placeApart(flows.map((flow) => flow.key)),
     tombstones: flows.some((flow) => flow.tombstones),
   };
 }

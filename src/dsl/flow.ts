@@ -32,11 +32,14 @@ export function givenSerde(serde: unknown, option: string, operation: string): S
 
 /** The flow with the serdes that an operation gives in place of those it carried. */
 export function withSerdes<F extends Flow>(flow: F, given: GivenSerdes, operation: string): F {
-  return {
-    ...flow,
-    key: givenSerde(given.key, 'key', operation) ?? flow.key,
-    value: givenSerde(given.value, 'value', operation) ?? flow.value,
-  };
+  const key = givenSerde(given.key, 'key', operation) ?? flow.key;
+  const value = givenSerde(given.value, 'value', operation) ?? flow.value;
+  return { ...flow, key, value, rekeyed: flow.rekeyed || placeApart([flow.key, key]) };
+}
+
+/** Whether these serdes give one key different bytes, and so different partitions. */
+export function placeApart(keys: readonly (SomeSerde | undefined)[]): boolean {
+  return new Set(keys.flatMap((serde) => serde?.format ?? [])).size > 1;
 }
 
 /** The serdes with which a store or an internal topic keeps a flow's records. */

@@ -9,7 +9,7 @@ import type { NewValue, RowCallback } from './callbacks.js';
 import { checkSameTopology, givenSerde, serdesOf } from './flow.js';
 import { repartitionTopic } from './repartition.js';
 import { keepRows, rowsOf, type TableFlow } from './table-flow.js';
-import { JOIN_METHODS } from './tables.js';
+import { JOIN_METHODS } from './table-join.js';
 import { addSource } from './topics.js';
 
 /** Options of a join of tables by a foreign key. `value` is the serde of the result. */

@@ -8,7 +8,8 @@ import type { Named, NewValue, RecordCallback } from './callbacks.js';
 import { checkSameTopology, givenSerde, serdesOf, type Flow } from './flow.js';
 import { partitioned, withKeyOf } from './repartition.js';
 import type { TableFlow } from './table-flow.js';
-import { JOIN_METHODS, type GlobalFlow } from './tables.js';
+import { JOIN_METHODS } from './table-join.js';
+import { type GlobalFlow } from './tables.js';
 
 /** Options of a stream's join with a table. `value` is the serde of the result. */
 export interface LookupJoinOptions<R> extends NewValue<R> {

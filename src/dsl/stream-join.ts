@@ -10,7 +10,7 @@ import { positive } from '../topology/windows.js';
 import type { NewValue } from './callbacks.js';
 import { givenSerde, serdesOf, type Flow } from './flow.js';
 import { partitioned, withKeyOf } from './repartition.js';
-import { JOIN_METHODS } from './tables.js';
+import { JOIN_METHODS } from './table-join.js';
 
 /** Options of a join of two streams. `value` is the serde of the result. */
 export interface StreamJoinOptions<R> extends NewValue<R> {

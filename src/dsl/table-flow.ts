@@ -1,4 +1,6 @@
+import { quote } from '../core/errors.js';
 import type { NodeId, StoreSpec } from '../topology/node.js';
+import { badTopology } from '../topology/options.js';
 import type { RowsNode, TableNode, TableView } from '../topology/table-nodes.js';
 import type { Windows } from '../topology/windows.js';
 import type { Draft } from './draft.js';
@@ -39,6 +41,12 @@ export function rowsOf(draft: Draft, node: NodeId, store: StoreSpec): TableFlow 
 export function keepRows(flow: Flow, store: StoreSpec, naming: { name: string } | { hint: string }): TableFlow {
   const node = flow.draft.add({ kind: 'table', parents: [flow.node], stores: [store], sendsPrevious: false }, naming);
   return rowsOf(flow.draft, node, store);
+}
+
+/** For `table.store()`. A store holds the rows of one table at most. */
+export function claimStore(table: TableFlow, { name }: StoreSpec): void {
+  if (table.draft.shared(`rows of ${name}`, () => table) === table) return;
+  throw badTopology(`store() got the store ${quote(name)}, which already holds another table. Give each its own.`);
 }
 
 /** The definitions that `table.store()` has tied to a store that the table had made itself. */

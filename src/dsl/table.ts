@@ -9,7 +9,8 @@ import { GroupedTable } from './grouped-table.js';
 import { regroup, type GroupOptions } from './groupings.js';
 import type { Stream } from './stream.js';
 import type { TableFlow } from './table-flow.js';
-import { addRowCallback, addStore, addTableJoin, addToStream } from './tables.js';
+import { addTableJoin } from './table-join.js';
+import { addRowCallback, addStore, addToStream } from './tables.js';
 import { addSink } from './topics.js';
 import { addSuppress, addWindowStore, type SuppressOptions } from './window-tables.js';
 

@@ -4,14 +4,13 @@ import { checkName } from '../topology/names.js';
 import type { GlobalSpec, StoreSpec, TopicSpec } from '../topology/node.js';
 import { badTopology, checkFunction, checkOptions } from '../topology/options.js';
 import { keyValueStore, storeSpecOf, type StoreDefinition } from '../topology/store.js';
-import { storesOf, type JoinType, type JoinView } from '../topology/table-nodes.js';
 import type { Ttl } from '../topology/ttl.js';
 import { versionedStore } from '../topology/versioned-store.js';
 import type { Named, NewValue } from './callbacks.js';
 import type { Draft } from './draft.js';
-import { givenSerde, serdesOf, withSerdes, type Flow, type GivenSerdes } from './flow.js';
-import { partitioned, withKeyOf } from './repartition.js';
-import { keepRows, rowsOf, tableStores, type TableFlow } from './table-flow.js';
+import { givenSerde, placeApart, serdesOf, withSerdes, type Flow, type GivenSerdes } from './flow.js';
+import { partitioned } from './repartition.js';
+import { claimStore, keepRows, rowsOf, tableStores, type TableFlow } from './table-flow.js';
 import { readFrom } from './topics.js';
 
 /** Options of `globalTable`. */
@@ -84,8 +83,12 @@ export function addStore(table: TableFlow, definition: StoreDefinition): TableFl
   }
   const own = table.view.kind === 'store' && table.view.store.name === store.name ? table.view.store : undefined;
   if (own === undefined) {
-    const claimed = table.draft.shared(`rows of ${store.name}`, () => table);
-    if (claimed !== table) throw badTopology(`${where}, which already holds another table. Give each its own.`);
+    if (placeApart([table.key, store.key])) {
+      throw badTopology(
+        `${where}, whose keys are ${store.key.format}. The table's are ${table.key!.format}, and decide its partitions: make them agree.`,
+      );
+    }
+    claimStore(table, store);
     return keepRows(table, store, { hint: store.name });
   }
   if (shapeOf(own) !== shapeOf(store)) {
@@ -130,44 +133,4 @@ export function addToStream({ draft, node, key, value, rekeyed }: TableFlow): Fl
 export function addEmitOnCommit(table: TableFlow, { name }: StoreSpec): TableFlow {
   const node = table.draft.add({ kind: 'emitOnCommit', parents: [table.node], of: name, ...serdesOf(table) });
   return { ...table, node, delayed: true };
-}
-
-export const JOIN_METHODS = { inner: 'join', left: 'leftJoin', outer: 'outerJoin' } as const;
-
-export function addTableJoin(
-  left: TableFlow,
-  right: TableFlow,
-  type: JoinType,
-  given: unknown,
-  options: (Named & GivenSerdes) | undefined,
-): TableFlow {
-  const operation = JOIN_METHODS[type];
-  const { name, value } = checkOptions(options, `${operation}()`, ['name', 'value']);
-  const { draft, key } = withKeyOf(left, right, operation);
-  const joiner = checkFunction(given, `The second argument of ${operation}()`);
-  const view: JoinView = { kind: 'join', type, left: left.view, right: right.view, joiner };
-  const held = [left, right].filter((side) => side.delayed);
-  // While a change is held back, the join looks up the value that it replaces.
-  for (const side of held) side.sendPrevious();
-  const delayed = held.length > 0;
-  const feeds = (one: TableFlow, other: TableFlow): boolean => {
-    const upstream = draft.storesUpTo(other.node);
-    return storesOf(one.view).some((store) => upstream.has(store));
-  };
-  const inStep = !delayed && !feeds(left, right) && !feeds(right, left);
-  const node = draft.add(
-    { kind: 'tableJoin', parents: [left.node, right.node], view, stores: storesOf(view), inStep },
-    { name },
-  );
-  return {
-    draft,
-    node,
-    key,
-    value: givenSerde(value, 'value', operation),
-    rekeyed: false,
-    tombstones: true,
-    view,
-    delayed,
-    sendPrevious: () => inStep && left.sendPrevious() && right.sendPrevious(),
-  };
 }

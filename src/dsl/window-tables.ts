@@ -12,7 +12,7 @@ import { windowed, type Windows } from '../topology/windows.js';
 import { aggregateParts, type AggregateKind, type GivenAggregate, type Inputs } from './aggregates.js';
 import type { NewValue } from './callbacks.js';
 import { givenSerde, serdesOf } from './flow.js';
-import { rowsOf, tableStores, type TableFlow } from './table-flow.js';
+import { claimStore, rowsOf, tableStores, type TableFlow } from './table-flow.js';
 import { addEmitOnCommit } from './tables.js';
 
 /** What `windowedBy` was given. */
@@ -92,8 +92,7 @@ export function addWindowStore(table: TableFlow, store: StoreSpec): TableFlow {
   const needed = shapeOf(serdesOf(table).key, (own ?? store).value);
   if (got !== needed) throw badTopology(`${where}, which holds ${got}. The table has ${needed}: make them agree.`);
 
-  const claimed = draft.shared(`rows of ${store.name}`, () => table);
-  if (claimed !== table) throw badTopology(`${where}, which already holds another table. Give each its own.`);
+  claimStore(table, store);
   if (own === undefined) {
     return {
       ...table,
