@@ -76,7 +76,7 @@ function defineCommands(command: <F>(name: string, summary: string, action: Acti
   const reset: Action<{ to: string; yes?: boolean }> = async (given) => (await import('./reset.js')).reset(given);
   onCluster(
     onModule('reset', "deletes a stopped application's state, and moves its offsets", reset)
-      .option('--to <where>', 'start, end, a time such as 2026-01-31T12:00Z, or an age such as 2h', 'start')
+      .option('--to <where>', 'earliest, latest, a time such as 2026-01-31T12:00Z, or an age such as 2h', 'earliest')
       .option('--yes', 'carries out the plan, which is otherwise only printed'),
   );
 

@@ -8,7 +8,8 @@ import { type Invocation, withCluster } from './invocation.js';
 import { table } from './output.js';
 import { usage } from './usage.js';
 
-const TARGETS = 'start, end, a time with its zone such as 2026-01-31T12:00Z, epoch milliseconds, or an age such as 2h';
+const TARGETS =
+  'earliest, latest, a time with its zone such as 2026-01-31T12:00Z, epoch milliseconds, or an age such as 2h';
 const ISO_TIME = /^(\d{4}-\d\d-\d\d)(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d))?$/;
 
 /** `weir reset`: prints what it would do, and does it only with `--yes`. */
@@ -27,8 +28,8 @@ export function reset(invocation: Invocation<{ readonly to: string; readonly yes
 
 /** A time without a zone, or in seconds, would be read as another than was meant, and is refused. A date is in UTC. */
 export function targetOf(text: string, now: number): ResetTarget {
-  if (text === 'start' || text === 'earliest') return 'start';
-  if (text === 'end' || text === 'latest') return 'end';
+  if (text === 'earliest') return 'start';
+  if (text === 'latest') return 'end';
   if (/^\d{12,15}$/.test(text)) return Number(text);
   if (/^\d+(ms|s|m|h|d)$/.test(text)) return Math.max(0, now - toMillis(text as Duration, '--to'));
   const [date, time] = [ISO_TIME.exec(text)?.[1], Date.parse(text)];

@@ -16,6 +16,9 @@ export interface Subtracts<K, V, Total> {
   subtract(total: Total, value: V, key: K): Total | null;
 }
 
+/** A table's totals follow its rows, so they cannot expire. */
+export type WithoutTtl = { readonly ttl?: never };
+
 type TableOf = <K, V>(flow: TableFlow) => Table<K, V>;
 
 /** A table's rows in groups. An aggregate turns it into a table with a row for each group. */
@@ -30,18 +33,18 @@ export class GroupedTable<K, V> {
   }
 
   /** How many rows each group has. A group that becomes empty stays, with 0. */
-  count(options: CountOptions): Table<K, number> {
+  count(options: CountOptions & WithoutTtl): Table<K, number> {
     return this.#aggregate('count', options);
   }
 
   /** Combines each group's values into one of the same type. */
-  reduce(options: ReduceOptions<K, V> & Subtracts<K, V, V>): Table<K, V> {
+  reduce(options: ReduceOptions<K, V> & Subtracts<K, V, V> & WithoutTtl): Table<K, V> {
     return this.#aggregate('reduce', options);
   }
 
   /** Folds each group's values into a total, starting from `initial`. */
   aggregate<Total>(
-    options: AggregateOptions<K, V, Total> & Subtracts<K, V, NoInfer<Total>>,
+    options: AggregateOptions<K, V, Total> & Subtracts<K, V, NoInfer<Total>> & WithoutTtl,
   ): Table<K, NonNullable<Total>> {
     return this.#aggregate('aggregate', options);
   }

@@ -19,7 +19,7 @@ export interface Sink<T> {
 }
 
 /** Options of `fromCallback`. */
-export interface CallbackOptions extends AbortOptions {
+export interface FromCallbackOptions extends AbortOptions {
   /** How many items the buffer holds. With 1, a push resolves when the reader takes its item. Default: 256. */
   readonly capacity?: number;
   /**
@@ -33,7 +33,7 @@ export interface CallbackOptions extends AbortOptions {
 
 type Cleanup = (() => unknown) | void;
 type Start<T> = (sink: Sink<T>) => Cleanup | PromiseLike<Cleanup>;
-type Limits = Required<Omit<CallbackOptions, 'signal'>>;
+type Limits = Required<Omit<FromCallbackOptions, 'signal'>>;
 
 const POLICIES: readonly unknown[] = ['error', 'drop-oldest', 'drop-newest'];
 const GO_ON = Promise.resolve(true);
@@ -45,7 +45,7 @@ const STOP = Promise.resolve(false);
  */
 export function fromCallback<T>(
   start: (sink: Sink<T>) => (() => unknown) | void | PromiseLike<(() => unknown) | void>,
-  options: CallbackOptions = {},
+  options: FromCallbackOptions = {},
 ): Sequence<T> {
   optionsOf(options, 'fromCallback', ['capacity', 'overflow', 'maxWaiting', 'signal']);
   const { capacity = 256, overflow = 'error', maxWaiting = 64 } = options;

@@ -3,8 +3,6 @@ import { groupByTies } from './groups.js';
 import { localName } from './names.js';
 import type { GlobalSpec, StoreSpec, TopicSpec } from './node.js';
 
-export { localName };
-
 /** The nodes that run together. There is one task of a stage for each partition of its widest input. */
 export interface Stage {
   /** The local name of its alphabetically first input, so that it stays the same when nodes are added. */

@@ -1,7 +1,8 @@
 import type { TopicInfo } from '../../log/log.js';
 import type { Graph } from '../../topology/graph.js';
 import type { StoreSpec, TopicSpec } from '../../topology/node.js';
-import { localName, type Plan, type Stage } from '../../topology/plan.js';
+import { localName } from '../../topology/names.js';
+import type { Plan, Stage } from '../../topology/plan.js';
 import type { KeyWatch } from './key-watch.js';
 import type { RuntimeSettings } from '../settings.js';
 import type { TopicRules } from './topic-rules.js';
