@@ -106,6 +106,8 @@ async function recover(world: World, storm: Storm, input: readonly Input[]): Pro
 /** The group must come to rest, with each task running once. */
 async function comeToRest(world: World): Promise<void> {
   const { alive, time } = world;
+  // One that started among the faults may still be waiting to try again.
+  await time.until(() => alive.every(({ app }) => app.counters.rebalances > 0), 'every instance to join');
   const [{ app }] = alive;
   const ids = app.worker.env.deployment.tasks.map(({ id }) => id).sort();
   const rebalances = () => alive.map(({ app }) => app.counters.rebalances).join();
