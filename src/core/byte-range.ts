@@ -1,4 +1,4 @@
-import type { ByteString } from './bytes.js';
+import { type ByteString, readLatin1 } from './bytes.js';
 
 /** Up to this length, `byteStringOf` is three times as fast as a call into Node. */
 export const SHORT_RANGE = 16;
@@ -26,7 +26,7 @@ export function byteStringOf(b: Buffer, i: number, end: number): ByteString {
     case 14: return text(b[i], b[i+1], b[i+2], b[i+3], b[i+4], b[i+5], b[i+6], b[i+7], b[i+8], b[i+9], b[i+10], b[i+11], b[i+12], b[i+13]);
     case 15: return text(b[i], b[i+1], b[i+2], b[i+3], b[i+4], b[i+5], b[i+6], b[i+7], b[i+8], b[i+9], b[i+10], b[i+11], b[i+12], b[i+13], b[i+14]);
     case 16: return text(b[i], b[i+1], b[i+2], b[i+3], b[i+4], b[i+5], b[i+6], b[i+7], b[i+8], b[i+9], b[i+10], b[i+11], b[i+12], b[i+13], b[i+14], b[i+15]);
-    default: return b.toString('latin1', i, end);
+    default: return readLatin1(b, i, end);
   }
 }
 

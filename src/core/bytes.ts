@@ -7,6 +7,21 @@ export type ByteString = string;
 /** A serialized value. A string stands for its UTF-8 bytes, which are made only where they are written. */
 export type Payload = string | Buffer;
 
+/** What `write` and `toString` call on every Node version, after checks that take as long as a short text does. */
+interface Unchecked extends Buffer {
+  utf8Write(text: string, at: number, most: number): number;
+  latin1Slice(start: number, end: number): string;
+}
+
+/** Writes up to `most` bytes, for which there must be room, and says how many it did. */
+export function writeUtf8(target: Buffer, text: string, at: number, most: number = target.length - at): number {
+  return (target as Unchecked).utf8Write(text, at, most);
+}
+
+export function readLatin1(source: Buffer, start: number, end: number): string {
+  return (source as Unchecked).latin1Slice(start, end);
+}
+
 export function isAscii(text: string): boolean {
   let bits = 0;
   for (let i = 0; i < text.length; i++) bits |= text.charCodeAt(i);

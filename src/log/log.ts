@@ -90,7 +90,7 @@ export interface Chunk {
   readonly next: number;
   /** The partition's last stable offset at the time of the read. */
   readonly stableEnd: number;
-  /** Checked and unpacked record batches, without markers and aborted data. `RecordCursor` reads them. */
+  /** Checked and unpacked record batches, without markers and aborted data. `RecordCursor` reads them. Each may be on loan. */
   readonly batches: readonly Buffer[];
 }
 

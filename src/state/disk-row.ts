@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { crc32 } from 'node:zlib';
-import type { ByteString, Payload } from '../core/bytes.js';
+import { type ByteString, type Payload, writeUtf8 } from '../core/bytes.js';
 import type { KeyRange, Stored } from './byte-store.js';
 
 /** A key on disk is the store's number and the key. A value is a timestamp, the bytes, and a CRC-32 of all before it. */
@@ -51,7 +51,7 @@ export class RowEncoder {
     const { buffer } = this;
     const start = buffer.writeDoubleBE(timestamp, keyBytes);
     let end = start + value.length;
-    if (typeof value === 'string') end = start + buffer.write(value, start);
+    if (typeof value === 'string') end = start + writeUtf8(buffer, value, start);
     else buffer.set(value, start);
     buffer.writeUInt32BE(crc32(this.#view(0, end)), end);
     this.valueStart = start;

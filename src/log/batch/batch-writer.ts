@@ -1,6 +1,7 @@
-import type { ByteString, Payload } from '../../core/bytes.js';
+import { type ByteString, type Payload, writeUtf8 } from '../../core/bytes.js';
 import type { RecordHeaders } from '../../core/record.js';
 import { BATCH, writeInt64 } from './layout.js';
+import { borrow, giveBack } from './loans.js';
 
 /** Half of a broker's default limit. A record that would pass it starts a batch of its own. */
 export const BATCH_BYTES = 512 * 1024;
@@ -38,7 +39,7 @@ export class BatchWriter {
     return size >= 0 ? size : this.#write(key, value, Buffer.byteLength(value!), timestamp, headers);
   }
 
-  /** The batches written so far. Their offsets, producer fields and checksums are for the log to fill in. */
+  /** The batches written so far, each on loan. Their offsets, producer fields and checksums are for the log to fill in. */
   take(): Buffer[] {
     this.#closeBatch();
     const batches = this.#closed;
@@ -72,7 +73,7 @@ export class BatchWriter {
     at = writeVarint(buffer, valueBytes, at);
     if (typeof value === 'string') {
       // Four spare bytes let one more character through, so that text which does not fit never seems to.
-      if (valueBytes > 0 && buffer.write(value, at, valueBytes + 4) !== valueBytes) return -1;
+      if (valueBytes > 0 && writeUtf8(buffer, value, at, valueBytes + 4) !== valueBytes) return -1;
     } else if (value !== null) {
       buffer.set(value, at);
     }
@@ -90,8 +91,9 @@ export class BatchWriter {
     const needed = this.#end + bytes;
     if (needed <= this.#buffer.length) return;
     const wanted = Math.min(this.#batchBytes, Math.max(this.#expectedBytes, 4 * this.#buffer.length));
-    const larger = Buffer.allocUnsafe(Math.max(needed, wanted));
+    const larger = borrow(Math.max(needed, wanted));
     if (this.#count > 0) this.#buffer.copy(larger, 0, 0, this.#end);
+    giveBack(this.#buffer);
     this.#buffer = larger;
   }
 

@@ -1,5 +1,6 @@
 import { WeirError } from '../../core/errors.js';
 import { committedBatches } from '../batch/committed-batches.js';
+import { giveBack, hold } from '../batch/loans.js';
 import type { Chunk, Position } from '../log.js';
 import { keyOf } from '../partition-key.js';
 import type { Cluster } from './cluster.js';
@@ -50,6 +51,7 @@ export class Fetcher {
       const fetched = byKey.get(keyOf(each));
       results.push(fetched ? await this.#chunk(each, fetched, answer) : answer.throttled ? undefined : stalled(each));
     }
+    giveBack(answer.whole);
     return results;
   }
 
@@ -112,9 +114,10 @@ export class Fetcher {
       const isView = (batch: Buffer): boolean => batch.buffer === bytes.buffer;
       const viewed = batches.reduce((sum, batch) => sum + (isView(batch) ? batch.length : 0), 0);
       const own =
-        viewed < answer.size * SMALLEST_VIEW
+        viewed < answer.whole.buffer.byteLength * SMALLEST_VIEW
           ? batches.map((batch) => (isView(batch) ? Buffer.from(batch) : batch))
           : batches;
+      own.forEach(hold);
       return { from: offset, next, stableEnd: Math.max(stableEnd, next), batches: own };
     } catch (error) {
       if (error instanceof WeirError) return error;

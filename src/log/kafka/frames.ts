@@ -1,3 +1,5 @@
+import { borrow } from '../batch/loans.js';
+
 /** Above any answer that weir asks for, and above the largest request that a broker takes by default. */
 export const MAX_FRAME_BYTES = 128 * 1024 * 1024;
 
@@ -43,6 +45,6 @@ export class Frames {
     const size = full.readInt32BE(0);
     this.#broken = size < 4 || size > MAX_FRAME_BYTES;
     if (this.#broken) this.#refuse(full);
-    else this.#filling = Buffer.allocUnsafe(size);
+    else this.#filling = borrow(size);
   }
 }

@@ -1,3 +1,4 @@
+import { giveBack } from '../../log/batch/loans.js';
 import type { Membership, PartitionBatches, Writer } from '../../log/log.js';
 import { keyOf } from '../../log/partition-key.js';
 import type { Environment } from '../environment.js';
@@ -69,6 +70,7 @@ async function send(
   const apart = settings.guarantee === 'at-least-once' && outputs.length > 0 && changelogs.length > 0;
   if (apart) await writer.send(outputs);
   const ends = await writer.send(apart ? changelogs : [...changelogs, ...outputs], group);
+  for (const { batches } of [...changelogs, ...outputs]) batches.forEach(giveBack);
   return new Map(logged.map(({ replica }, i) => [replica, ends[i]!]));
 }
 

@@ -58,7 +58,7 @@ export function originalOf({
 }: RawRecord): Original {
   return {
     key: keyStart < 0 ? null : buffer.toString('latin1', keyStart, keyEnd),
-    value: valueStart < 0 ? null : buffer.subarray(valueStart, valueEnd),
+    value: valueStart < 0 ? null : Buffer.from(buffer.subarray(valueStart, valueEnd)),
     timestamp,
     headers,
   };

@@ -1,4 +1,5 @@
 import type { Origin, RawRecord, StreamRecord } from '../../core/record.js';
+import { giveBack } from '../../log/batch/loans.js';
 import { RecordCursor } from '../../log/batch/record-cursor.js';
 import type { Chunk } from '../../log/log.js';
 import { recordDecoder } from '../../operators/decode.js';
@@ -27,6 +28,7 @@ export class Input {
   readonly #decode: ReturnType<typeof recordDecoder>;
   readonly #keys: KeyWatch | undefined;
   #feed: Feed<Chunk> | undefined;
+  #batches: Chunk['batches'] = [];
   #cursor = NO_RECORDS;
   #chunkEnd: number;
   #stableEnd: number | undefined;
@@ -70,6 +72,8 @@ export class Input {
       this.position = this.#chunkEnd;
       this.#cursor = NO_RECORDS;
       const chunk = this.#feed!.poll();
+      this.#batches.forEach(giveBack);
+      this.#batches = chunk?.batches ?? [];
       if (chunk === undefined) return false;
       this.#keys?.sample(this.partition, chunk);
       this.#cursor = new RecordCursor(chunk.batches, chunk.from);

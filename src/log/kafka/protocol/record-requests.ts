@@ -39,8 +39,8 @@ export interface FetchedPartition extends PartitionOutcome {
 
 export interface Fetched extends Outcome {
   readonly partitions: readonly FetchedPartition[];
-  /** The size of the whole answer, which any view of it keeps alive. */
-  readonly size: number;
+  /** The whole answer, which is on loan, and which any view of it keeps alive. */
+  readonly whole: Buffer;
   readonly throttled: boolean;
 }
 
@@ -65,7 +65,7 @@ export const fetch = (
       aborted: r.skip(8).array(() => ({ producerId: r.bigint(), firstOffset: r.int64() })),
       bytes: r.bytes(),
     })),
-    size: r.size,
+    whole: r.whole,
     throttled: r.throttleMs > 0,
   }),
 });

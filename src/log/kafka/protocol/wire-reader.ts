@@ -18,8 +18,8 @@ export class WireReader {
     this.#flexible = flexible;
   }
 
-  get size(): number {
-    return this.#buffer.length;
+  get whole(): Buffer {
+    return this.#buffer;
   }
 
   int8(): number {

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { QuickParser } from '../../src/serde/quick-parse.js';
+import { QuickParser } from '../../../src/serde/quick/parse.js';
 
 const text = fc.stringMatching(/^[ !#-[\]-~]{0,20}$/);
 const decimal = fc

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { quickStringify } from '../../src/serde/quick-stringify.js';
+import { quickStringify } from '../../../src/serde/quick/stringify.js';
 
 const text = fc.stringMatching(/^[ !#-[\]-~]{0,12}$/);
 const nearPowers = fc

@@ -1,5 +1,10 @@
 // Most records are small, with short ASCII text and whole numbers. Writing those byte by byte takes half the time of
 // checking them and calling `JSON.stringify`, which is the largest cost of a stateful topology.
+import { readLatin1 } from '../../core/bytes.js';
+import { PUNCTUATION } from '../../core/json-punctuation.js';
+import { type Name, nameAfter, START } from './names.js';
+
+const { QUOTE, BACKSLASH, COMMA, COLON, OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT } = PUNCTUATION;
 
 const BYTES = 4096;
 /** Past this, `JSON.stringify` is the faster. */
@@ -10,18 +15,12 @@ const LAST_START = BYTES - 2 * LONGEST_TEXT - 2 * DEEPEST - 8;
 const GIVE_UP = -1;
 const EIGHT_DIGITS = 1e8;
 
-const QUOTE = 0x22;
-const BACKSLASH = 0x5c;
-const COMMA = 0x2c;
-const COLON = 0x3a;
-const ZERO = 0x30;
-const OPEN_ARRAY = 0x5b;
-const CLOSE_ARRAY = 0x5d;
-const OPEN_OBJECT = 0x7b;
-const CLOSE_OBJECT = 0x7d;
-
 const out = Buffer.allocUnsafeSlow(BYTES);
+const view = new DataView(out.buffer, out.byteOffset, BYTES);
 let writing = false;
+
+/** The four digits of each number below 10,000, as a word. */
+const DIGITS = Int32Array.from({ length: 10_000 }, (_, n) => Buffer.from(String(n).padStart(4, '0')).readInt32LE());
 
 /** What `JSON.stringify` gives, if the value is small and is sure to come back from it. Else undefined. */
 export function quickStringify(value: unknown): string | undefined {
@@ -30,7 +29,7 @@ export function quickStringify(value: unknown): string | undefined {
   writing = true;
   try {
     const end = write(value, 0, 0);
-    return end === GIVE_UP ? undefined : out.toString('latin1', 0, end);
+    return end === GIVE_UP ? undefined : readLatin1(out, 0, end);
   } finally {
     writing = false;
   }
@@ -63,21 +62,35 @@ function writeArray(items: readonly unknown[], start: number, depth: number): nu
 
 function writeObject(fields: Readonly<Record<string, unknown>>, start: number, depth: number): number {
   let at = start;
-  for (const name in fields) {
+  let name: Name | undefined = START;
+  for (const text in fields) {
     // V8 answers this very form without a lookup.
-    if (!Object.prototype.hasOwnProperty.call(fields, name)) return GIVE_UP;
-    const field = fields[name];
+    if (!Object.prototype.hasOwnProperty.call(fields, text)) return GIVE_UP;
+    const field = fields[text];
     if (field === undefined) continue;
-    out[at] = at === start ? OPEN_OBJECT : COMMA;
-    at = writeText(name, at + 1);
-    if (at === GIVE_UP) return GIVE_UP;
-    out[at] = COLON;
-    at = write(field, at + 1, depth);
+    name &&= nameAfter(name, text);
+    at = name === undefined ? spellName(text, at) : copyName(name, at);
+    if (at !== GIVE_UP) at = write(field, at, depth);
     if (at === GIVE_UP) return GIVE_UP;
   }
-  if (at === start) out[at++] = OPEN_OBJECT;
+  // In place of the first name's comma.
+  out[start] = OPEN_OBJECT;
+  if (at === start) at++;
   out[at] = CLOSE_OBJECT;
   return at + 1;
+}
+
+function copyName({ words, bytes }: Name, at: number): number {
+  for (let i = 0; i < words.length; i++) view.setInt32(at + 4 * i, words[i]!, true);
+  return at + bytes;
+}
+
+function spellName(text: string, at: number): number {
+  const end = writeText(text, at + 1);
+  if (end === GIVE_UP) return GIVE_UP;
+  out[at] = COMMA;
+  out[end] = COLON;
+  return end + 1;
 }
 
 function writeText(text: string, start: number): number {
@@ -99,20 +112,22 @@ function writeWord(word: string, at: number): number {
 
 function writeNumber(value: number, at: number): number {
   if (value < 0 || !Number.isSafeInteger(value)) return Number.isFinite(value) ? writeWord(String(value), at) : GIVE_UP;
-  if (value < EIGHT_DIGITS) return writeDigits(value | 0, at, 1);
+  if (value < EIGHT_DIGITS) return writeDigits(value | 0, at);
   // In two halves, each of which is a small integer to V8.
   const high = Math.floor(value / EIGHT_DIGITS);
-  return writeDigits((value - high * EIGHT_DIGITS) | 0, writeDigits(high | 0, at, 1), 8);
+  const low = (value - high * EIGHT_DIGITS) | 0;
+  return writeFour(low % 10_000, writeFour((low / 10_000) | 0, writeDigits(high | 0, at)));
 }
 
-function writeDigits(value: number, start: number, leastWidth: number): number {
-  let width = 1;
-  for (let limit = 10; value >= limit; limit *= 10) width++;
-  const end = start + Math.max(width, leastWidth);
-  for (let at = end - 1, rest = value; at >= start; at--) {
-    const tens = (rest / 10) | 0;
-    out[at] = ZERO + rest - tens * 10;
-    rest = tens;
-  }
-  return end;
+/** Up to eight, with no zeros in front. */
+function writeDigits(value: number, at: number): number {
+  if (value >= 10_000) return writeFour(value % 10_000, writeDigits((value / 10_000) | 0, at));
+  const zeros = value < 10 ? 3 : value < 100 ? 2 : value < 1000 ? 1 : 0;
+  view.setInt32(at, DIGITS[value]! >> (8 * zeros), true);
+  return at + 4 - zeros;
+}
+
+function writeFour(value: number, at: number): number {
+  view.setInt32(at, DIGITS[value]!, true);
+  return at + 4;
 }

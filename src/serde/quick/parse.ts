@@ -1,0 +1,168 @@
+// Most records are small, compact and ASCII, and have the fields that earlier ones had. Reading those straight from their
+// bytes takes under half the time of `JSON.parse`. Whatever else comes is left to that.
+import { byteStringOf } from '../../core/byte-range.js';
+import { type Payload, writeUtf8 } from '../../core/bytes.js';
+import { PUNCTUATION } from '../../core/json-punctuation.js';
+import { type Cursor, Shapes } from './shapes.js';
+
+const { QUOTE, COMMA, MINUS, POINT, ZERO, NINE, OPEN_ARRAY, BACKSLASH, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT } =
+  PUNCTUATION;
+
+/** Past this, `JSON.parse` is the faster. */
+const LONGEST = 512;
+const DEEPEST = 8;
+/** So many digits, and ten to that power, are exact as a number. */
+const MOST_DIGITS = 15;
+/** Texts that are passed on unread after one that was given up on, so that data of another sort pays little. */
+const REST = 8;
+/** Learning throws optimized code away, so each lesson waits for this many times the misses that there were at the last. */
+const LESSON_SPACING = 1.25;
+const MOST_MISSES_BETWEEN_LESSONS = 100_000;
+
+const [NULL, TRUE, FALS] = ['null', 'true', 'fals'].map((word) => Buffer.from(word).readInt32LE());
+const LETTER_E = 0x65;
+
+const viewOf = (bytes: Buffer): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+
+/** Each method gives undefined to give up, which no JSON stands for. */
+export class QuickParser implements Cursor {
+  readonly #scratch = Buffer.allocUnsafeSlow(3 * LONGEST);
+  readonly #shapes = new Shapes();
+  /** The last bytes that were read, which are mostly the next as well. */
+  #bytes: Buffer = this.#scratch;
+  view = viewOf(this.#scratch);
+  at = 0;
+  end = 0;
+  #resting = 0;
+  #misses = 0;
+  #lessonAt = 0;
+
+  /** What `JSON.parse` makes of these bytes, or undefined. */
+  read(bytes: Buffer, start: number, end: number): unknown {
+    return this.#declines(end - start) ? undefined : this.#whole(bytes, start, end);
+  }
+
+  /** What `JSON.parse` makes of this payload, or undefined. */
+  parse(payload: Payload): unknown {
+    if (this.#declines(payload.length)) return undefined;
+    const length = typeof payload === 'string' ? writeUtf8(this.#scratch, payload, 0) : payload.copy(this.#scratch);
+    return this.#whole(this.#scratch, 0, length);
+  }
+
+  value(depth: number): unknown {
+    if (this.at >= this.end) return undefined;
+    const first = this.#bytes[this.at]!;
+    if (first === QUOTE) return this.#text();
+    if (first <= NINE) return this.#number();
+    if (first !== OPEN_OBJECT && first !== OPEN_ARRAY) return this.#word();
+    if (depth === DEEPEST) return undefined;
+    return first === OPEN_OBJECT ? this.#object(depth + 1) : this.#array(depth + 1);
+  }
+
+  #declines(length: number): boolean {
+    if (length > LONGEST) return true;
+    if (this.#resting === 0) return false;
+    this.#resting--;
+    return true;
+  }
+
+  #whole(bytes: Buffer, start: number, end: number): unknown {
+    if (bytes !== this.#bytes) this.view = viewOf((this.#bytes = bytes));
+    this.at = start;
+    this.end = end;
+    const value = this.value(0);
+    if (value !== undefined && this.at === end) return value;
+    this.#resting = REST;
+    if (++this.#misses >= this.#lessonAt) this.#learn(bytes.toString('latin1', start, end));
+    return undefined;
+  }
+
+  #learn(text: string): void {
+    this.#lessonAt = Math.min(this.#misses * LESSON_SPACING, this.#misses + MOST_MISSES_BETWEEN_LESSONS);
+    let value: unknown;
+    try {
+      value = JSON.parse(text);
+    } catch {
+      // The caller finds that out for itself, and reports it.
+      return;
+    }
+    this.#shapes.learn(value);
+  }
+
+  #object(depth: number): object | undefined {
+    if (this.at + 1 >= this.end || this.#bytes[this.at + 1] !== CLOSE_OBJECT) return this.#shapes.read(this, depth);
+    this.at += 2;
+    return {};
+  }
+
+  #array(depth: number): unknown[] | undefined {
+    const items: unknown[] = [];
+    this.at++;
+    if (this.#skip(CLOSE_ARRAY)) return items;
+    do {
+      const item = this.value(depth);
+      if (item === undefined) return undefined;
+      items.push(item);
+    } while (this.#skip(COMMA));
+    return this.#skip(CLOSE_ARRAY) ? items : undefined;
+  }
+
+  #text(): string | undefined {
+    const bytes = this.#bytes;
+    const start = this.at + 1;
+    for (let at = start, end = this.end; at < end; at++) {
+      const byte = bytes[at]!;
+      if (byte === QUOTE) {
+        this.at = at + 1;
+        return byteStringOf(bytes, start, at);
+      }
+      if (byte < 32 || byte > 127 || byte === BACKSLASH) break;
+    }
+    return undefined;
+  }
+
+  #number(): number | undefined {
+    const negative = this.#skip(MINUS);
+    const start = this.at;
+    let value = this.#digits(0);
+    const whole = this.at - start;
+    if (whole === 0 || whole > MOST_DIGITS || (whole > 1 && this.#bytes[start] === ZERO)) return undefined;
+    if (this.#skip(POINT)) {
+      value = this.#digits(value);
+      const decimals = this.at - start - whole - 1;
+      if (decimals === 0 || whole + decimals > MOST_DIGITS) return undefined;
+      let scale = 1;
+      for (let i = 0; i < decimals; i++) scale *= 10;
+      value /= scale;
+    }
+    return negative ? -value : value;
+  }
+
+  #digits(before: number): number {
+    const bytes = this.#bytes;
+    let value = before;
+    let at = this.at;
+    for (const end = this.end; at < end; at++) {
+      const digit = bytes[at]! - ZERO;
+      if (digit < 0 || digit > 9) break;
+      value = value * 10 + digit;
+    }
+    this.at = at;
+    return value;
+  }
+
+  #word(): boolean | null | undefined {
+    if (this.at + 4 > this.end) return undefined;
+    const word = this.view.getInt32(this.at, true);
+    this.at += 4;
+    if (word === NULL) return null;
+    if (word === TRUE) return true;
+    return word === FALS && this.#skip(LETTER_E) ? false : undefined;
+  }
+
+  #skip(byte: number): boolean {
+    if (this.at >= this.end || this.#bytes[this.at] !== byte) return false;
+    this.at++;
+    return true;
+  }
+}
