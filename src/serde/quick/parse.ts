@@ -3,7 +3,8 @@
 import { byteStringOf } from '../../core/byte-range.js';
 import { type Payload, writeUtf8 } from '../../core/bytes.js';
 import { PUNCTUATION } from '../../core/json-punctuation.js';
-import { type Cursor, Shapes } from './shapes.js';
+import { Lessons } from './compile.js';
+import { type Cursor, ObjectReader } from './object-reader.js';
 
 const { QUOTE, COMMA, MINUS, POINT, ZERO, NINE, OPEN_ARRAY, BACKSLASH, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT } =
   PUNCTUATION;
@@ -15,9 +16,6 @@ const DEEPEST = 8;
 const MOST_DIGITS = 15;
 /** Texts that are passed on unread after one that was given up on, so that data of another sort pays little. */
 const REST = 8;
-/** Learning throws optimized code away, so each lesson waits for this many times the misses that there were at the last. */
-const LESSON_SPACING = 1.25;
-const MOST_MISSES_BETWEEN_LESSONS = 100_000;
 
 const [NULL, TRUE, FALS] = ['null', 'true', 'fals'].map((word) => Buffer.from(word).readInt32LE());
 const LETTER_E = 0x65;
@@ -27,15 +25,14 @@ const viewOf = (bytes: Buffer): DataView => new DataView(bytes.buffer, bytes.byt
 /** Each method gives undefined to give up, which no JSON stands for. */
 export class QuickParser implements Cursor {
   readonly #scratch = Buffer.allocUnsafeSlow(3 * LONGEST);
-  readonly #shapes = new Shapes();
+  readonly #objects = new ObjectReader();
+  readonly #lessons = new Lessons();
   /** The last bytes that were read, which are mostly the next as well. */
   #bytes: Buffer = this.#scratch;
   view = viewOf(this.#scratch);
   at = 0;
   end = 0;
   #resting = 0;
-  #misses = 0;
-  #lessonAt = 0;
 
   /** What `JSON.parse` makes of these bytes, or undefined. */
   read(bytes: Buffer, start: number, end: number): unknown {
@@ -73,12 +70,11 @@ export class QuickParser implements Cursor {
     const value = this.value(0);
     if (value !== undefined && this.at === end) return value;
     this.#resting = REST;
-    if (++this.#misses >= this.#lessonAt) this.#learn(bytes.toString('latin1', start, end));
+    if (this.#lessons.due()) this.#learn(bytes.toString('latin1', start, end));
     return undefined;
   }
 
   #learn(text: string): void {
-    this.#lessonAt = Math.min(this.#misses * LESSON_SPACING, this.#misses + MOST_MISSES_BETWEEN_LESSONS);
     let value: unknown;
     try {
       value = JSON.parse(text);
@@ -86,11 +82,11 @@ export class QuickParser implements Cursor {
       // The caller finds that out for itself, and reports it.
       return;
     }
-    this.#shapes.learn(value);
+    this.#objects.learn(value);
   }
 
   #object(depth: number): object | undefined {
-    if (this.at + 1 >= this.end || this.#bytes[this.at + 1] !== CLOSE_OBJECT) return this.#shapes.read(this, depth);
+    if (this.at + 1 >= this.end || this.#bytes[this.at + 1] !== CLOSE_OBJECT) return this.#objects.read(this, depth);
     this.at += 2;
     return {};
   }

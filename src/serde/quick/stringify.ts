@@ -2,7 +2,7 @@
 // checking them and calling `JSON.stringify`, which is the largest cost of a stateful topology.
 import { readLatin1 } from '../../core/bytes.js';
 import { PUNCTUATION } from '../../core/json-punctuation.js';
-import { type Name, nameAfter, START } from './names.js';
+import { ObjectWriters } from './object-writers.js';
 
 const { QUOTE, BACKSLASH, COMMA, COLON, OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT } = PUNCTUATION;
 
@@ -14,13 +14,17 @@ const DEEPEST = 16;
 const LAST_START = BYTES - 2 * LONGEST_TEXT - 2 * DEEPEST - 8;
 const GIVE_UP = -1;
 const EIGHT_DIGITS = 1e8;
+const NULL = Buffer.from('null').readInt32LE();
 
 const out = Buffer.allocUnsafeSlow(BYTES);
 const view = new DataView(out.buffer, out.byteOffset, BYTES);
+const compiled = new ObjectWriters(view, write);
 let writing = false;
 
 /** The four digits of each number below 10,000, as a word. */
-const DIGITS = Int32Array.from({ length: 10_000 }, (_, n) => Buffer.from(String(n).padStart(4, '0')).readInt32LE());
+const DIGITS = new Int32Array(10_000).map(
+  (_, n) => 0x30303030 | (n / 1000) | ((n / 100) % 10 << 8) | ((n / 10) % 10 << 16) | (n % 10 << 24),
+);
 
 /** What `JSON.stringify` gives, if the value is small and is sure to come back from it. Else undefined. */
 export function quickStringify(value: unknown): string | undefined {
@@ -40,12 +44,18 @@ function write(value: unknown, at: number, depth: number): number {
   if (at > LAST_START) return GIVE_UP;
   if (typeof value === 'string') return writeText(value, at);
   if (typeof value === 'number') return writeNumber(value, at);
-  if (value === null) return writeWord('null', at);
+  if (value !== null) return writeOther(value, at, depth);
+  view.setInt32(at, NULL, true);
+  return at + 4;
+}
+
+/** Apart, so that `write` is small enough to be inlined. */
+function writeOther(value: unknown, at: number, depth: number): number {
   if (typeof value === 'boolean') return writeWord(value ? 'true' : 'false', at);
   if (typeof value !== 'object' || depth === DEEPEST || (value as { toJSON?: unknown }).toJSON !== undefined)
     return GIVE_UP;
   if (Array.isArray(value)) return writeArray(value, at, depth + 1);
-  return value.constructor === Object ? writeObject(value as Record<string, unknown>, at, depth + 1) : GIVE_UP;
+  return value.constructor === Object ? writeObject(value, at, depth + 1) : GIVE_UP;
 }
 
 function writeArray(items: readonly unknown[], start: number, depth: number): number {
@@ -60,37 +70,30 @@ function writeArray(items: readonly unknown[], start: number, depth: number): nu
   return at + 1;
 }
 
-function writeObject(fields: Readonly<Record<string, unknown>>, start: number, depth: number): number {
+function writeObject(object: object, start: number, depth: number): number {
+  const end = (compiled.for(object) ?? writeFields)(object, start, depth);
+  if (end === GIVE_UP) return GIVE_UP;
+  // In place of the first field's comma, if there is one.
+  out[start] = OPEN_OBJECT;
+  const last = Math.max(end, start + 1);
+  out[last] = CLOSE_OBJECT;
+  return last + 1;
+}
+
+function writeFields(object: object, start: number, depth: number): number {
   let at = start;
-  let name: Name | undefined = START;
-  for (const text in fields) {
-    // V8 answers this very form without a lookup.
-    if (!Object.prototype.hasOwnProperty.call(fields, text)) return GIVE_UP;
-    const field = fields[text];
-    if (field === undefined) continue;
-    name &&= nameAfter(name, text);
-    at = name === undefined ? spellName(text, at) : copyName(name, at);
-    if (at !== GIVE_UP) at = write(field, at, depth);
+  for (const name in object) {
+    if (!Object.prototype.hasOwnProperty.call(object, name)) return GIVE_UP;
+    const value = (object as Record<string, unknown>)[name];
+    if (value === undefined) continue;
+    out[at] = COMMA;
+    at = writeText(name, at + 1);
+    if (at === GIVE_UP) return GIVE_UP;
+    out[at] = COLON;
+    at = write(value, at + 1, depth);
     if (at === GIVE_UP) return GIVE_UP;
   }
-  // In place of the first name's comma.
-  out[start] = OPEN_OBJECT;
-  if (at === start) at++;
-  out[at] = CLOSE_OBJECT;
-  return at + 1;
-}
-
-function copyName({ words, bytes }: Name, at: number): number {
-  for (let i = 0; i < words.length; i++) view.setInt32(at + 4 * i, words[i]!, true);
-  return at + bytes;
-}
-
-function spellName(text: string, at: number): number {
-  const end = writeText(text, at + 1);
-  if (end === GIVE_UP) return GIVE_UP;
-  out[at] = COMMA;
-  out[end] = COLON;
-  return end + 1;
+  return at;
 }
 
 function writeText(text: string, start: number): number {
@@ -121,7 +124,10 @@ function writeNumber(value: number, at: number): number {
 
 /** Up to eight, with no zeros in front. */
 function writeDigits(value: number, at: number): number {
-  if (value >= 10_000) return writeFour(value % 10_000, writeDigits((value / 10_000) | 0, at));
+  return value < 10_000 ? writeFew(value, at) : writeFour(value % 10_000, writeFew((value / 10_000) | 0, at));
+}
+
+function writeFew(value: number, at: number): number {
   const zeros = value < 10 ? 3 : value < 100 ? 2 : value < 1000 ? 1 : 0;
   view.setInt32(at, DIGITS[value]! >> (8 * zeros), true);
   return at + 4 - zeros;
