@@ -1,3 +1,5 @@
+import { Fifo } from './fifo.js';
+
 export interface ChannelOptions<T> {
   /** The source is paused when this much is queued, and resumed at half of it. */
   readonly capacity: number;
@@ -24,9 +26,7 @@ export interface Feed<T> extends AsyncIterable<T> {
 /** Turns a source that pushes, and can be paused, into one that is pulled. */
 export class Channel<T extends object> implements Feed<T> {
   readonly #options: ChannelOptions<T>;
-  #incoming: T[] = [];
-  /** Reversed, so that taking the oldest is a `pop`. */
-  #outgoing: T[] = [];
+  #items = new Fifo<T>();
   #weight = 0;
   #paused = false;
   #closed = false;
@@ -44,7 +44,7 @@ export class Channel<T extends object> implements Feed<T> {
   /** Returns false, and drops the item, once the channel has ended or its reader has stopped. */
   push(item: T): boolean {
     if (this.#closed || this.#ending) return false;
-    this.#incoming.push(item);
+    this.#items.push(item);
     this.#weight += this.#options.weigh?.(item) ?? 1;
     if (!this.#paused && this.#weight >= this.#options.capacity) {
       this.#paused = true;
@@ -65,10 +65,7 @@ export class Channel<T extends object> implements Feed<T> {
   }
 
   poll(): T | undefined {
-    if (this.#outgoing.length === 0 && this.#incoming.length > 0) {
-      [this.#outgoing, this.#incoming] = [this.#incoming.reverse(), this.#outgoing];
-    }
-    const item = this.#outgoing.pop();
+    const item = this.#items.shift();
     if (item === undefined) return this.#finishIfEnded();
     this.#weight -= this.#options.weigh?.(item) ?? 1;
     if (this.#paused && !this.#ending && this.#weight <= this.#options.capacity / 2) {
@@ -85,8 +82,7 @@ export class Channel<T extends object> implements Feed<T> {
   close(): void {
     if (this.#closed) return;
     this.#closed = true;
-    this.#incoming = [];
-    this.#outgoing = [];
+    this.#items = new Fifo();
     this.#options.cleanup?.();
     this.#listener?.();
   }

@@ -1,8 +1,8 @@
 import type { ByteString } from '../../core/bytes.js';
 import type { Pending } from '../../core/pending.js';
 import type { StreamRecord } from '../../core/record.js';
+import { Fifo } from '../../pull/fifo.js';
 import type { Duty, Scope, Step } from '../operator.js';
-import { Fifo } from './fifo.js';
 import { type Hold, type Job, Pool } from './pool.js';
 import { Ticket } from './tickets.js';
 

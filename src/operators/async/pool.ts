@@ -1,6 +1,6 @@
 import type { Pending } from '../../core/pending.js';
 import type { StreamRecord } from '../../core/record.js';
-import { Fifo } from './fifo.js';
+import { Fifo } from '../../pull/fifo.js';
 
 /** The part of a held record that runs beside the task's other work. */
 export interface Call {
