@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { defineTopology, json, keyValueStore, string, topic, versionedStore } from 'weir-streams';
+import { defineTopology, json, keyValueStore, string, topic, tumbling, versionedStore } from 'weir-streams';
 import { EmbeddedCluster } from '../../src/log/embedded/cluster.js';
 import { built, root } from '../built.js';
 import { chromiumPath, lacks } from '../tools.js';
@@ -117,6 +117,30 @@ describe.skipIf(lacks('chromium'))('the console', { timeout: 180_000 }, () => {
     await page.getByLabel('Key').fill('k');
     await page.getByLabel('Key').press('Enter');
     await texts('#rows td').toEqual(['k', '"note"']);
+  });
+
+  it('says when a key has more windows than it shows, and keeps the chosen store through an outage', async () => {
+    const counter = defineTopology('counter', (builder) => {
+      const grouped = builder.stream(notes).groupByKey();
+      grouped.count({ name: 'ever' });
+      grouped.windowedBy(tumbling(1, { grace: '1h' })).count({ name: 'moments' });
+    });
+    const { app, log, page, texts } = await open({}, new EmbeddedCluster(), counter);
+    await write(
+      log,
+      notes,
+      Array.from({ length: 101 }, (_, timestamp) => ({ key: 'k', value: 'note', timestamp })),
+    );
+    await app.caughtUp();
+    await page.getByLabel('Key').fill('k');
+    await page.getByLabel('Store').selectOption('moments');
+    await texts('#rows td[colspan]').toEqual(['These are only its first 100 windows.']);
+
+    await page.route('**/view', (route) => route.fulfill({ status: 502, body: '<h1>Bad Gateway</h1>' }));
+    await texts('#trouble').toEqual(['The answer was HTTP 502, and not from weir.']);
+    await page.unroute('**/view');
+    await texts('#trouble').toEqual(['']);
+    expect(await page.getByLabel('Store').inputValue()).toBe('moments');
   });
 
   it('shows nothing until it is given the token, and says when the application has gone', async () => {

@@ -25,7 +25,16 @@ export async function get<T>(path: string, reviver?: Parameters<typeof JSON.pars
     headers: token ? { authorization: `Bearer ${token}` } : {},
     signal: AbortSignal.timeout(10_000),
   });
-  const body: unknown = JSON.parse(await response.text(), reviver);
-  if (response.ok) return body as T;
-  throw new Refused(response.status, (body as { error: { message: string } }).error.message);
+  const text = await response.text();
+  if (response.ok) return JSON.parse(text, reviver) as T;
+  throw new Refused(response.status, messageIn(text) ?? `The answer was HTTP ${response.status}, and not from weir.`);
+}
+
+/** A proxy in between has error pages of its own. */
+function messageIn(body: string): string | undefined {
+  try {
+    return (JSON.parse(body) as { error: { message?: string } }).error.message;
+  } catch {
+    return undefined;
+  }
 }

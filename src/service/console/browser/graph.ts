@@ -1,6 +1,6 @@
-import type { View, WorkerView } from '../view.js';
+import type { View } from '../view.js';
 import { byId, compact } from './dom.js';
-import { type Rates, sum } from './rates.js';
+import { passed, type Rates, sum } from './rates.js';
 
 const SVG = 'http://www.w3.org/2000/svg';
 /** A drawing shrinks this far to fit, and scrolls beyond that. */
@@ -44,13 +44,4 @@ export function showRates(view: View, rates: Rates): void {
       nodes.some(({ failed }) => failed > 0),
     );
   }
-}
-
-/** An end that is not a node is a topic. What a node read or wrote is what did not pass along its other edges. */
-export function passed({ nodes, edges }: WorkerView, from: string | undefined, to: string | undefined): number {
-  const along = sum(edges, (edge) =>
-    edge.from === (from ?? edge.from) && edge.to === (to ?? edge.to) ? edge.count : 0,
-  );
-  if (from !== undefined && to !== undefined) return along;
-  return sum(nodes, (node) => (node.name === to ? node.in : node.name === from ? node.out : 0)) - along;
 }

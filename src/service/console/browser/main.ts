@@ -9,19 +9,26 @@ import { openStoreBrowser } from './store-browser.js';
 const REFRESH_MS = 1000;
 
 const rates = new Rates();
-let drawn = false;
+let drawing = '';
+/** After any time out of touch, what answers may be another version of the topology. */
+let inTouch = false;
 
 async function refresh(): Promise<void> {
   const view = await get<View>('_weir/console/view');
   rates.take(view, performance.now());
-  if (!drawn) {
-    drawGraph(await get<string>('_weir/console/graph'));
-    openStoreBrowser(view);
-    drawn = true;
-  }
+  if (!inTouch) await drawIfChanged(view);
+  inTouch = true;
   showPanels(view, rates);
   showRates(view, rates);
   byId('main').hidden = false;
+}
+
+async function drawIfChanged(view: View): Promise<void> {
+  const latest = await get<string>('_weir/console/graph');
+  if (latest === drawing) return;
+  drawing = latest;
+  drawGraph(latest);
+  openStoreBrowser(view);
 }
 
 function tell(trouble: string): void {
@@ -47,11 +54,11 @@ function askForToken(): Promise<void> {
 
 for (;;) {
   try {
-    if (!document.hidden) await refresh();
+    if (document.hidden) inTouch = false;
+    else await refresh();
     tell('');
   } catch (error) {
-    // What comes back may be another version of the topology.
-    drawn = false;
+    inTouch = false;
     if (error instanceof Refused && error.status === 401) {
       await askForToken();
       continue;

@@ -1,7 +1,6 @@
 import type { View } from '../view.js';
 import { byId, compact, element, wholeRow } from './dom.js';
-import { passed } from './graph.js';
-import { type Rates, sum } from './rates.js';
+import { passed, type Rates, sum } from './rates.js';
 
 const ERRORS_SHOWN = 50;
 const byName = new Intl.Collator('en', { numeric: true }).compare;
@@ -76,8 +75,10 @@ function showErrors({ workers }: View): void {
     .flatMap((worker) => worker.errors)
     .sort((a, b) => b.at - a.at)
     .slice(0, ERRORS_SHOWN);
+  const text = JSON.stringify(errors);
   // Drawing them again would undo the selection of someone who is copying one.
-  if (shownErrors === (shownErrors = JSON.stringify(errors))) return;
+  if (text === shownErrors) return;
+  shownErrors = text;
   const items = errors.map(({ at, message }) =>
     element('li', '', element('time', '', new Date(at).toLocaleString('sv')), element('span', 'text', message)),
   );

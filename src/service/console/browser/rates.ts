@@ -24,6 +24,15 @@ export class Rates {
   }
 }
 
+/** An end that is not a node is a topic. What a node read or wrote is what did not pass along its other edges. */
+export function passed({ nodes, edges }: WorkerView, from: string | undefined, to: string | undefined): number {
+  const along = sum(edges, (edge) =>
+    edge.from === (from ?? edge.from) && edge.to === (to ?? edge.to) ? edge.count : 0,
+  );
+  if (from !== undefined && to !== undefined) return along;
+  return sum(nodes, (node) => (node.name === to ? node.in : node.name === from ? node.out : 0)) - along;
+}
+
 export function sum<T>(items: readonly T[], value: (item: T) => number): number {
   return items.reduce((total, item) => total + value(item), 0);
 }

@@ -12,6 +12,8 @@ interface Row {
 interface Answer extends Row {
   readonly entries?: readonly Row[];
   readonly windows?: readonly Row[];
+  /** Whether the key has windows beyond these. */
+  readonly more?: boolean;
   readonly next?: string | null;
 }
 
@@ -52,7 +54,7 @@ export function openStoreBrowser({ stores }: View): void {
 }
 
 function rowsOf(answer: Answer): HTMLElement[] {
-  return (answer.entries ?? answer.windows ?? [answer]).map(({ key = answer.key, value, start, end }) => {
+  const rows = (answer.entries ?? answer.windows ?? [answer]).map(({ key = answer.key, value, start, end }) => {
     const window = start === undefined ? [] : [element('div', 'faint', `${timeText(start)} – ${timeText(end!)}`)];
     const name = typeof key === 'string' ? key : JSON.stringify(key);
     return element(
@@ -62,6 +64,7 @@ function rowsOf(answer: Answer): HTMLElement[] {
       element('td', 'text', shortened(spaced(value))),
     );
   });
+  return answer.more ? [...rows, wholeRow(`These are only its first ${rows.length} windows.`, 2)] : rows;
 }
 
 /** A 64-bit integer would lose its last digits as a number. */
