@@ -1,6 +1,7 @@
 import { badSetting } from '../app/settings/readers.js';
 import { type Duration, toMillis } from '../core/duration.js';
 import { quote } from '../core/errors.js';
+import { parseIsoTime } from '../core/iso-time.js';
 import { checkRenames } from '../runtime/deploy/required-topics.js';
 import { manifestTopic } from '../runtime/upgrade/manifest-topic.js';
 import { carryOutReset, planReset, type ResetPlan, type ResetTarget } from '../runtime/upgrade/reset.js';
@@ -10,7 +11,6 @@ import { usage } from './usage.js';
 
 const TARGETS =
   'earliest, latest, a time with its zone such as 2026-01-31T12:00Z, epoch milliseconds, or an age such as 2h';
-const ISO_TIME = /^(\d{4}-\d\d-\d\d)(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d))?$/;
 
 /** `weir reset`: prints what it would do, and does it only with `--yes`. */
 export function reset(invocation: Invocation<{ readonly to: string; readonly yes?: boolean }>): Promise<void> {
@@ -32,9 +32,8 @@ export function targetOf(text: string, now: number): ResetTarget {
   if (text === 'latest') return 'end';
   if (/^\d{12,15}$/.test(text)) return Number(text);
   if (/^\d+(ms|s|m|h|d)$/.test(text)) return Math.max(0, now - toMillis(text as Duration, '--to'));
-  const [date, time] = [ISO_TIME.exec(text)?.[1], Date.parse(text)];
-  // `Date.parse` takes the 31st of February for a day in March.
-  if (date !== undefined && time >= 0 && new Date(date).toISOString().startsWith(date)) return time;
+  const time = parseIsoTime(text);
+  if (time !== undefined && time >= 0) return time;
   throw badSetting('--to', text, TARGETS);
 }
 

@@ -1,6 +1,7 @@
 import type { Context } from 'hono';
-import { toBuffer } from '../core/bytes.js';
+import { type ByteString, fromByteString, toByteString } from '../core/bytes.js';
 import { quote, reasonOf, WeirError } from '../core/errors.js';
+import { parseIsoTime } from '../core/iso-time.js';
 import { codecOf } from '../serde/codec.js';
 import { jsonFormOf } from '../serde/json-form.js';
 import type { StoreSpec } from '../topology/node.js';
@@ -39,7 +40,7 @@ export function keyFrom(text: string, { key: serde, name }: StoreSpec): unknown 
     const value = ['string', 'bytes'].includes(serde.format) && !isBase64 ? text : parsed();
     if (value === null) throw new Error('a key is never null');
     const wire = jsonFormOf(serde).toWire(value, value === text ? JSON.stringify(text) : text);
-    return codecOf(serde).decodeKey(toBuffer(wire).toString('latin1'));
+    return codecOf(serde).decodeKey(toByteString(wire));
   } catch (error) {
     throw badRequest(
       `${quote(text)} is no key of the store ${quote(name)}, whose keys are ${serde.format}: ${reasonOf(error)}`,
@@ -71,20 +72,22 @@ export function reverseOf(c: Context): boolean {
 export function timeOf(c: Context, name: string): number | undefined {
   const text = c.req.query(name);
   if (text === undefined) return undefined;
-  const time = /^\d+$/.test(text)
-    ? Number(text)
-    : /^\d{4}-\d\d-\d\d(T.*(Z|[+-]\d\d:\d\d))?$/.test(text)
-      ? Date.parse(text)
-      : NaN;
+  const time = /^\d+$/.test(text) ? Number(text) : parseIsoTime(text);
   if (Number.isSafeInteger(time)) return time;
   throw badRequest(
     `${name} is ${quote(text)}. Give epoch milliseconds, or a time such as 2024-05-01T12:00:00Z. Write "+" as "%2B".`,
   );
 }
 
-export function cursorOf(c: Context): string | undefined {
+/** What a page gives as `next`: a version, and the row that the page ended with. */
+export function cursorAfter(row: ByteString): string {
+  return `1${fromByteString(row).toString('base64url')}`;
+}
+
+/** Undoes `cursorAfter`. */
+export function cursorOf(c: Context): ByteString | undefined {
   const text = c.req.query('cursor');
   if (text === undefined) return undefined;
-  if (/^1[\w-]*$/.test(text)) return Buffer.from(text.slice(1), 'base64url').toString('latin1');
+  if (/^1[\w-]*$/.test(text)) return toByteString(Buffer.from(text.slice(1), 'base64url'));
   throw badRequest('cursor is not one that a page gave as "next".');
 }

@@ -2,11 +2,21 @@ import type { Context } from 'hono';
 import type { Inquiries } from '../app/inquiries.js';
 import type { Endpoint } from '../app/peers/endpoint.js';
 import { listStores, storeNamed } from '../app/queries/answer.js';
-import { scanStore } from '../app/queries/store-client.js';
+import { SCAN_BOUNDS, scanStore } from '../app/queries/store-client.js';
 import { quote, WeirError } from '../core/errors.js';
 import { toJson } from '../serde/json-form.js';
 import type { StoreSpec } from '../topology/node.js';
-import { badRequest, cursorOf, keyFrom, keyInPath, limitOf, reverseOf, takeOnly, timeOf } from './parameters.js';
+import {
+  badRequest,
+  cursorAfter,
+  cursorOf,
+  keyFrom,
+  keyInPath,
+  limitOf,
+  reverseOf,
+  takeOnly,
+  timeOf,
+} from './parameters.js';
 
 const MOST_PAGE_CHARACTERS = 4 * 2 ** 20;
 
@@ -54,26 +64,19 @@ export function storeRoutes(endpoint: Endpoint, inquiries: Inquiries): void {
     const { spec, reader } = open(c);
     if (spec.kind === 'versioned')
       throw badRequest(`The store ${quote(spec.name)} is versioned, and has no pages. Ask for one key.`);
-    const bounds = reader.fetch
-      ? []
-      : ['prefix', 'gte', 'lt', 'after'].filter((bound) => c.req.query(bound) !== undefined);
-    takeOnly(c, 'limit', 'cursor', ...(reader.fetch ? [] : ['prefix', 'gte', 'lt', 'after', 'reverse']));
+    takeOnly(c, 'limit', 'cursor', ...(reader.fetch ? [] : [...SCAN_BOUNDS, 'reverse']));
     const limit = limitOf(c);
+    const bounds = SCAN_BOUNDS.filter((bound) => c.req.query(bound) !== undefined);
     const options = {
       ...Object.fromEntries(bounds.map((bound) => [bound, keyFrom(c.req.query(bound)!, spec)])),
       reverse: reverseOf(c),
+      limit: limit + 1,
     };
     const entries: string[] = [];
     let [characters, last, next] = [0, '', null as string | null];
-    for await (const [row, item] of scanStore(
-      spec,
-      inquiries.router,
-      'entries',
-      { ...options, limit: limit + 1 },
-      cursorOf(c),
-    )) {
+    for await (const [row, item] of scanStore(spec, inquiries.router, 'entries', options, cursorOf(c))) {
       if (entries.length === limit || characters > MOST_PAGE_CHARACTERS) {
-        next = `1${Buffer.from(last, 'latin1').toString('base64url')}`;
+        next = cursorAfter(last);
         break;
       }
       const [key, value] = item as [unknown, unknown];

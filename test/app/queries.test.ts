@@ -63,6 +63,17 @@ describe('app.store()', () => {
     await fc.assert(property, { seed: 7, numRuns: 40 });
   });
 
+  it('keeps a scan in order when reverse, from JavaScript, is no boolean', async () => {
+    await using app = await testApp(keeper, { partitions: 4 });
+    const keys = [...'abcdefgh'];
+    await app.send(
+      rows,
+      keys.map((key) => ({ key, value: 1n })),
+    );
+    const scan = (reverse) => app.store(latest).keys({ reverse }).toArray();
+    expect([await scan(1), await scan(null)]).toEqual([keys.toReversed(), keys]);
+  });
+
   it('reads windows, versions and global tables', async () => {
     await using app = await testApp(keeper, { partitions: 3, instances: 2 });
     await app.send(

@@ -107,6 +107,7 @@ describe('the store routes', () => {
       'latest/keys?cursor=!',
       'latest/keys/%E9',
       'minutes/keys/k?from=soon',
+      'minutes/keys/k?from=2026-02-31',
       'minutes/keys?prefix=a',
       'latest/keys?key=%E9',
       'latest/keys?key=a&key=b',

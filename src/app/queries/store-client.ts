@@ -20,6 +20,8 @@ export type StoreQueries<Reader> = {
 };
 
 const SCANS = new Set(['entries', 'keys', 'values']);
+/** The options of a scan that are keys. */
+export const SCAN_BOUNDS = ['prefix', 'gte', 'lt', 'after'] as const;
 const PAGE_ITEMS = 4096;
 
 /**
@@ -66,8 +68,10 @@ export function scanStore(
   options: ScanOptions<unknown>,
   past?: ByteString,
 ): Sequence<readonly [row: ByteString, item: unknown]> {
-  const { limit = Infinity, reverse = false } = options;
-  const bounds = (['prefix', 'gte', 'lt', 'after'] as const).filter((bound) => options[bound] !== undefined);
+  const { limit = Infinity } = options;
+  // The partitions take anything truthy for true, and the merge must agree with them.
+  const reverse = Boolean(options.reverse);
+  const bounds = SCAN_BOUNDS.filter((bound) => options[bound] !== undefined);
   const args = pack([
     { reverse, ...Object.fromEntries(bounds.map((bound) => [bound, wrapKey(keyEncoder(spec)(options[bound]))])) },
   ]);
