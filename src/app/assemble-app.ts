@@ -5,7 +5,8 @@ import { defaultLogger } from './default-logger.js';
 import { Instance, type Parts } from './instance.js';
 import type { AppOptions } from './options.js';
 import { checkPeerOptions } from './peers/options.js';
-import { readSettings } from './settings/table.js';
+import { readTable } from './settings/readers.js';
+import { SETTINGS } from './settings/table.js';
 
 /** `createApp` on any log: Kafka, or the embedded one for a file, a test or a simulation. */
 export function assembleApp<Deps>(
@@ -13,7 +14,7 @@ export function assembleApp<Deps>(
   options: Partial<AppOptions> & { readonly deps?: Deps },
   parts: Parts,
 ): Instance {
-  const settings = { ...readSettings((name) => options[name]), peers: checkPeerOptions(options.peers) };
+  const settings = { ...readTable(SETTINGS, (name) => options[name]), peers: checkPeerOptions(options.peers) };
   const logger = checkLogger(options.logger ?? defaultLogger);
   return new Instance(graphOf(topology, options.deps as Deps), settings, logger, parts);
 }

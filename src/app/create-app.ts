@@ -6,7 +6,7 @@ import { assembleApp } from './assemble-app.js';
 import { checkSecurity } from './settings/check-security.js';
 import { defaultLogger } from './default-logger.js';
 import type { AppOptions, DepsOption } from './options.js';
-import { checkOptionNames } from './settings/option-names.js';
+import { APP_OPTIONS, checkOptionNames } from './settings/option-names.js';
 import { SETTINGS } from './settings/table.js';
 
 /**
@@ -21,7 +21,7 @@ import { SETTINGS } from './settings/table.js';
  */
 export function createApp<Deps = void>(topology: Topology<Deps>, options: AppOptions & DepsOption<NoInfer<Deps>>): App {
   checkTopology(topology);
-  checkOptionNames(options);
+  checkOptionNames(options, 'createApp()', APP_OPTIONS);
   return assembleApp(topology, options, { log: connect(options, topology) });
 }
 
@@ -31,7 +31,7 @@ export function connect(options: AppOptions, topology: { readonly name: string }
   checkSecurity({ ssl, sasl });
   return kafkaLog({
     brokers: SETTINGS.brokers.read(brokers, 'brokers'),
-    clientId: appId ?? (topology as Partial<typeof topology> | undefined)?.name ?? 'weir',
+    clientId: appId ?? topology.name,
     compression: compression && SETTINGS.compression.read(compression, 'compression'),
     ...{ ssl, sasl, logger },
   });

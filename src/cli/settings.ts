@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { PEER_SETTINGS } from '../app/peers/options.js';
 import { SECURITY_SETTINGS } from '../app/settings/security.js';
-import { oneOf, type Setting, type ValuesOf, whole, yesOrNo } from '../app/settings/readers.js';
+import { oneOf, readTable, type Setting, type ValuesOf, whole, yesOrNo } from '../app/settings/readers.js';
 import { checkVariables, variableIn } from '../app/settings/environment.js';
 import { flagOf, variableOf } from '../app/settings/spellings.js';
 import { SETTINGS } from '../app/settings/table.js';
@@ -48,16 +48,15 @@ export function collect(value: string, earlier: readonly string[] = []): string[
 /** A flag overrides its variable. A variable that is empty counts as unset. */
 export function readCommandSettings(flags: Readonly<Record<string, unknown>>, env: NodeJS.ProcessEnv): CommandSettings {
   checkVariables(env, NAMES);
-  const entries = NAMES.flatMap((name) => {
-    const [given, what] =
-      flags[name] === undefined ? [variableIn(env, name), variableOf(name)] : [flags[name], flagOf(name)];
-    try {
-      return given === undefined ? [] : [[name, ALL_SETTINGS[name].read(given, what)]];
-    } catch (error) {
-      throw isWeirError(error, 'WEIR_BAD_SETTING') ? error : new WeirError('WEIR_BAD_SETTING', reasonOf(error));
-    }
-  });
-  return Object.fromEntries(entries) as CommandSettings;
+  try {
+    return readTable(
+      ALL_SETTINGS,
+      (name) => flags[name] ?? variableIn(env, name),
+      (name) => (flags[name] === undefined ? variableOf(name) : flagOf(name)),
+    );
+  } catch (error) {
+    throw isWeirError(error, 'WEIR_BAD_SETTING') ? error : new WeirError('WEIR_BAD_SETTING', reasonOf(error));
+  }
 }
 
 /** Those that are the application's. */

@@ -1,4 +1,5 @@
 import { quote, WeirError } from '../core/errors.js';
+import { knownOptions } from '../core/known-options.js';
 
 export function badArgument(what: string, value: unknown, fix: string): WeirError {
   const shown = typeof value === 'string' ? quote(value) : Object(value) === value ? `of type ${typeof value}` : value;
@@ -20,15 +21,8 @@ export function callback<F>(value: F, what: string): F {
   throw badArgument(what, value, 'Give a function.');
 }
 
-/** From JavaScript, a misspelt option, or a number in place of the options, would silently do nothing. */
-export function optionsOf<T extends object>(options: T | undefined, where: string, known: readonly (keyof T)[]): T {
-  if (options === undefined) return {} as T;
-  const takes = `It takes { ${known.join(', ')} }.`;
-  if (typeof options !== 'object' || options === null || options instanceof AbortSignal) {
-    throw badArgument(`${where}'s options argument`, options, takes);
-  }
-  const unknown = Object.keys(options).find((name) => !known.includes(name as keyof T));
-  if (unknown !== undefined) throw badArgument(`An option of ${where}`, unknown, takes);
+export function optionsOf<T extends object>(given: T | undefined, where: string, known: readonly (keyof T)[]): T {
+  const options = knownOptions('WEIR_BAD_ARGUMENT', given, `${where}()`, known);
   const { signal } = options as { signal?: Partial<AbortSignal> | null };
   if (signal && typeof signal.throwIfAborted !== 'function') {
     throw badArgument(`${where}'s signal`, signal, "Give an AbortSignal, such as a controller's `signal`.");

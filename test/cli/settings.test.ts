@@ -27,10 +27,19 @@ describe('settings', () => {
   it.each([
     ['statDir', 'Did you mean stateDir?'],
     ['groupId', 'Did you mean appId?'],
-    ['colour', 'The options are brokers, '],
+    ['colour', 'has no option "colour". It takes { brokers, '],
   ])('refuse the option %s', (name, advice) => {
     const topology = defineTopology('app', () => undefined);
     expect(() => createApp(topology, { brokers: ['127.0.0.1:1'], [name]: 'x' })).toThrow(advice);
+  });
+
+  it.each([
+    [{ port: 0, tokn: 'x' }, 'peers has no option "tokn". Did you mean token?'],
+    [7070, 'peers got a number for its options. It takes { port, host, advertise, token }.'],
+    [{ host: 'localhost' }, 'peers has no port.'],
+  ])('refuse %j for peers', (peers, advice) => {
+    const topology = defineTopology('app', () => undefined);
+    expect(() => createApp(topology, { brokers: ['127.0.0.1:1'], peers })).toThrow(`WEIR_BAD_SETTING: ${advice}`);
   });
 });
 

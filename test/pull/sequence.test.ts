@@ -143,11 +143,14 @@ describe('a sequence', () => {
     [(s) => s.batch(10), "batch's argument is 10"],
     [(s) => s.batch({ size: 0 }), "batch's size is 0"],
     [(s) => s.mapAsync(String, { concurrency: NaN }), "mapAsync's concurrency is NaN"],
-    [(s) => s.mapAsync(String, 10), "mapAsync's options argument is 10"],
-    [(s) => s.mapAsync(String, { concurency: 10 }), 'An option of mapAsync is "concurency"'],
-    [(s) => s.batch({ size: 2, time: 10 }), 'An option of batch is "time"'],
+    [(s) => s.mapAsync(String, 10), 'mapAsync() got a number for its options'],
+    [
+      (s) => s.mapAsync(String, { concurency: 10 }),
+      'mapAsync() has no option "concurency". Did you mean concurrency? It takes { concurrency, ordered }',
+    ],
+    [(s) => s.batch({ size: 2, time: 10 }), 'batch() has no option "time"'],
     [(s) => s.toArray({ signal: new AbortController() }), "toArray's signal is of type object"],
-    [(s) => s.forEach(String, new AbortController().signal), "forEach's options argument is of type object"],
+    [(s) => s.forEach(String, new AbortController().signal), 'forEach() got a signal for its options'],
     [(s) => s.flatMap(() => 'text').toArray(), `What flatMap's callback returned is "text"`],
   ])('names a bad argument (%#)', async (use, message) => {
     await expect(async () => use(fromIterable([1]))).rejects.toThrow(`WEIR_BAD_ARGUMENT: ${message}.`);

@@ -1,5 +1,6 @@
 import { WeirError } from '../../core/errors.js';
-import { badSetting, type Reader, text, whole } from '../settings/readers.js';
+import { knownOptions } from '../../core/known-options.js';
+import { badSetting, type Reader, readTable, text, whole } from '../settings/readers.js';
 
 /** Where an instance takes queries from the others, so that `app.store()` can answer for any key. */
 export interface PeerOptions {
@@ -43,19 +44,16 @@ export function readPeerOptions(
   find: (name: PeerSettingName) => unknown,
   spell: (name: string) => string,
 ): PeerOptions | undefined {
-  if (find('port') === undefined) return undefined;
-  const given = (Object.keys(PEER_SETTINGS) as PeerSettingName[]).filter((name) => find(name) !== undefined);
-  return Object.fromEntries(
-    given.map((name) => [name, PEER_SETTINGS[name].read(find(name), spell(name))]),
-  ) as unknown as PeerOptions;
+  return find('port') === undefined ? undefined : (readTable(PEER_SETTINGS, find, spell) as PeerOptions);
 }
 
 export function checkPeerOptions(peers: PeerOptions | undefined): PeerOptions | undefined {
   if (peers === undefined) return undefined;
+  knownOptions('WEIR_BAD_SETTING', peers, 'peers', Object.keys(PEER_SETTINGS) as PeerSettingName[]);
   const checked = readPeerOptions(
-    (name) => (peers as PeerOptions | null)?.[name],
+    (name) => peers[name],
     (name) => `peers.${name}`,
   );
-  if (checked && Object.keys(peers).every((name) => Object.hasOwn(PEER_SETTINGS, name))) return checked;
-  throw badSetting('peers', peers, '{ port }, and if need be host, advertise and token');
+  if (checked) return checked;
+  throw new WeirError('WEIR_BAD_SETTING', 'peers has no port. Give one, or 0 for any that is free.');
 }

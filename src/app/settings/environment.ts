@@ -3,9 +3,10 @@ import { closest } from '../../core/spelling.js';
 import type { AppOptions } from '../options.js';
 import { PEER_SETTINGS, readPeerOptions } from '../peers/options.js';
 import { OTHERS_NAMES } from './option-names.js';
-import { SECURITY_SETTINGS, securityOptions, type SecuritySettings } from './security.js';
+import { readTable } from './readers.js';
+import { SECURITY_SETTINGS, securityOptions } from './security.js';
 import { variableOf } from './spellings.js';
-import { readSettings, SETTINGS, type Settings } from './table.js';
+import { SETTINGS } from './table.js';
 
 type Environment = Readonly<Record<string, string | undefined>>;
 
@@ -29,21 +30,6 @@ export function variableIn(env: Environment, name: string): string | undefined {
   return !value || (name === 'port' && value.startsWith('tcp://')) ? undefined : value;
 }
 
-function settingsFromEnv(env: Environment): Settings {
-  // The command's WEIR_WORKERS would pass for a slip of WEIR_BROKERS.
-  checkVariables(env, [...Object.keys({ ...SETTINGS, ...SECURITY_SETTINGS, ...PEER_SETTINGS }), 'workers']);
-  return readSettings((name) => variableIn(env, name), variableOf);
-}
-
-function securityFromEnv(env: Environment): SecuritySettings {
-  return Object.fromEntries(
-    Object.entries(SECURITY_SETTINGS).flatMap(([name, { read }]) => {
-      const given = env[variableOf(name)];
-      return given ? [[name, read(given, variableOf(name))]] : [];
-    }),
-  );
-}
-
 /**
  * The options for `createApp` that the `WEIR_` variables give, such as `WEIR_BROKERS` and `WEIR_STATE_DIR`.
  *
@@ -51,9 +37,12 @@ function securityFromEnv(env: Environment): SecuritySettings {
  * const app = createApp(topology, { ...optionsFromEnv(), logger });
  */
 export function optionsFromEnv(env: Readonly<Record<string, string | undefined>> = process.env): AppOptions {
-  const { brokers, ...settings } = settingsFromEnv(env);
-  const peers = readPeerOptions((name) => variableIn(env, name), variableOf);
-  const security = securityOptions(securityFromEnv(env), variableOf);
+  // The command's WEIR_WORKERS would pass for a slip of WEIR_BROKERS.
+  checkVariables(env, [...Object.keys({ ...SETTINGS, ...SECURITY_SETTINGS, ...PEER_SETTINGS }), 'workers']);
+  const find = (name: string): string | undefined => variableIn(env, name);
+  const { brokers, ...settings } = readTable(SETTINGS, find, variableOf);
+  const peers = readPeerOptions(find, variableOf);
+  const security = securityOptions(readTable(SECURITY_SETTINGS, find, variableOf), variableOf);
   if (brokers !== undefined) return { brokers, ...settings, ...security, ...(peers && { peers }) };
   throw new WeirError(
     'WEIR_BAD_SETTING',

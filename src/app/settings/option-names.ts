@@ -1,7 +1,4 @@
-import { quote, WeirError } from '../../core/errors.js';
-import { isThenable } from '../../core/pending.js';
-import { didYouMean } from '../../core/spelling.js';
-import { sortOf } from '../../serde/refusal.js';
+import { knownOptions } from '../../core/known-options.js';
 import type { AppOptions } from '../options.js';
 import { SETTINGS } from './table.js';
 
@@ -21,20 +18,9 @@ export const OTHERS_NAMES = new Map([
   ['groupId', 'appId'],
 ]);
 
-/** Refuses an option that `where` does not have: from JavaScript, a misspelt one would silently do nothing. */
-export function checkOptionNames(
-  options: unknown = {},
-  where = 'createApp()',
-  known: readonly string[] = [...Object.keys(SETTINGS), ...Object.keys(OTHER_OPTIONS)],
-): void {
-  if (typeof options !== 'object' || options === null || isThenable(options)) {
-    throw new WeirError(
-      'WEIR_BAD_SETTING',
-      `${where} got ${sortOf(options)} for its options: { ${known.join(', ')} }.`,
-    );
-  }
-  const unknown = Object.keys(options).find((name) => !known.includes(name));
-  if (unknown === undefined) return;
-  const advice = didYouMean(OTHERS_NAMES.get(unknown) ?? unknown, known) || ` The options are ${known.join(', ')}.`;
-  throw new WeirError('WEIR_BAD_SETTING', `${where} has no option ${quote(unknown)}.${advice}`);
+/** Those of `createApp`. */
+export const APP_OPTIONS: readonly string[] = [...Object.keys(SETTINGS), ...Object.keys(OTHER_OPTIONS)];
+
+export function checkOptionNames(options: object | undefined, where: string, known: readonly string[]): void {
+  knownOptions('WEIR_BAD_SETTING', options as Record<string, unknown> | undefined, where, known, OTHERS_NAMES);
 }

@@ -21,6 +21,19 @@ export type ValuesOf<Table extends Readonly<Record<string, Setting>>> = {
   readonly [Name in keyof Table]?: ReturnType<Table[Name]['read']>;
 };
 
+/** Checks the settings that `find` has. `spell` gives the name by which the user knows each. */
+export function readTable<Table extends Readonly<Record<string, Setting>>>(
+  table: Table,
+  find: (name: keyof Table & string) => unknown,
+  spell: (name: string) => string = (name) => name,
+): ValuesOf<Table> {
+  const entries = Object.entries(table).flatMap(([name, { read }]) => {
+    const given = find(name);
+    return given === undefined ? [] : [[name, read(given, spell(name))]];
+  });
+  return Object.fromEntries(entries) as ValuesOf<Table>;
+}
+
 export function setting<T>(read: Reader<T>, value: string, help: string): Setting<T> {
   return { read, value, help };
 }

@@ -48,7 +48,7 @@ export const SECURITY_SETTINGS = {
   saslExtensions: setting(pairs, 'name=value,...', 'for oauthbearer'),
 };
 
-export type SecuritySettingName = keyof typeof SECURITY_SETTINGS;
+type SecuritySettingName = keyof typeof SECURITY_SETTINGS;
 export type SecuritySettings = ValuesOf<typeof SECURITY_SETTINGS>;
 
 type Filed = 'sslCa' | 'sslCert' | 'sslKey' | 'sslPassphrase' | 'saslPassword' | 'saslToken';

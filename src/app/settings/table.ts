@@ -58,15 +58,4 @@ export const SETTINGS = {
   },
 } satisfies { readonly [Name in keyof AppOptions]?: Setting };
 
-export type SettingName = keyof typeof SETTINGS;
 export type Settings = ValuesOf<typeof SETTINGS>;
-
-/** Checks those that `find` has. `spell` gives the name by which the user knows each. */
-export function readSettings(find: (name: SettingName) => unknown, spell = (name: string): string => name): Settings {
-  return Object.fromEntries(
-    (Object.keys(SETTINGS) as SettingName[]).flatMap((name) => {
-      const given = find(name);
-      return given === undefined ? [] : [[name, SETTINGS[name].read(given, spell(name))]];
-    }),
-  );
-}
