@@ -68,7 +68,8 @@ export {
 export { defineTopology, type Builder, type TopologyOptions } from './dsl/builder.js';
 export type { CallOptions } from './topology/async-nodes.js';
 export type { Ttl } from './topology/ttl.js';
-export type { MapAsyncOptions, SourceOptions, SourcePage } from './dsl/async.js';
+export type { MapAsyncOptions } from './dsl/map-async.js';
+export type { SourceOptions, SourcePage } from './dsl/source.js';
 export type { NotPromise } from './dsl/callbacks.js';
 export type { RepartitionOptions } from './dsl/repartition.js';
 export type { Branches, RouteHandler, Stream } from './dsl/stream.js';

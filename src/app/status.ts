@@ -10,6 +10,7 @@ export type AppState =
 /** What one instance is doing now. */
 export interface AppStatus {
   readonly state: AppState;
+  /** Those that it has been given, its standbys too. */
   readonly tasks: readonly TaskStatus[];
   /** Offsets of changelogs and global tables that have been read, of those that the restores under way need. */
   readonly restore: { readonly done: number; readonly total: number };
@@ -21,6 +22,7 @@ export interface AppStatus {
 export interface TaskStatus {
   /** Its first input and its partition, such as `job-events-3`. */
   readonly id: string;
+  /** A task is `'waiting'` while it neither restores nor takes input, as in a rebalance. */
   readonly state: 'waiting' | 'restoring' | 'running' | 'standby';
   /** Input records that it has yet to process. While it restores or stands by, changelog records. */
   readonly lag: number;
@@ -30,6 +32,7 @@ export interface TaskStatus {
 export interface NodeStatus {
   /** As `weir describe` prints it. */
   readonly name: string;
+  /** Records read from a topic, or passed to it by another node. */
   readonly in: number;
   /** Records written to a topic or passed on, once for each node that they were passed to. */
   readonly out: number;

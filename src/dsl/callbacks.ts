@@ -4,11 +4,14 @@ import type { RecordMetadata } from '../core/record.js';
 export type RecordCallback<K, V, R> = (value: V, key: K, metadata: RecordMetadata) => R;
 
 /**
- * `R`, unless it is a promise. The text is what the compiler then shows. Of a bare type parameter the compiler cannot
- * tell, so a generic function declares its callback's result as `NotPromise<R>`.
+ * `R`, unless it is a promise. Of a bare type parameter the compiler cannot tell, so a generic function declares its
+ * callback's result as `NotPromise<R>`.
  */
 export type NotPromise<R> =
-  R extends PromiseLike<unknown> ? 'a value, not a promise: only mapAsync, forEach and transformers may wait' : R;
+  // The compiler shows the field's name. As a type of its own, that text would keep every text result from widening.
+  R extends PromiseLike<unknown>
+    ? { readonly 'a value, not a promise: only mapAsync, forEach and transformers may wait': never }
+    : R;
 
 /** A key and a value. */
 export interface KeyValue<K, V> {
@@ -51,7 +54,10 @@ export type Joiner<K, Left, Right, R> = (left: Left, right: Right, key: K) => No
 
 /**
  * Any value. As the bound of a new value it has the compiler keep the text in a field as it is written, so that
- * `{ state: 'paid' }` fits a topic whose schema lists the states.
+ * `{ state: 'paid' }` fits a topic whose schema lists the states. For a wider type, declare the callback's result.
  */
-// eslint-disable-next-line @typescript-eslint/no-empty-object-type -- `unknown` would absorb the hint
-export type AnyValue = { readonly [field: string]: '' | {} | null | undefined } | {} | null | undefined;
+export type AnyValue =
+  /* eslint-disable @typescript-eslint/no-empty-object-type -- `unknown` would absorb the hint */
+  // Unlike a literal, this hint leaves a template such as `/${page}` a plain string.
+  { readonly [field: string]: Lowercase<string> | {} | null | undefined } | {} | null | undefined;
+/* eslint-enable @typescript-eslint/no-empty-object-type */

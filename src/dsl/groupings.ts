@@ -1,7 +1,7 @@
 import { regrouped } from '../serde/regrouped.js';
 import type { SomeSerde } from '../serde/serde.js';
 import { checkName, localName } from '../topology/names.js';
-import { checkFunction, checkOptions } from '../topology/options.js';
+import { badTopology, checkFunction, checkOptions } from '../topology/options.js';
 import { defineStore } from '../topology/store.js';
 import type { NewKey, NewValue } from './callbacks.js';
 import { givenSerde, serdesOf, withSerdes, type Flow, type GivenSerdes } from './flow.js';
@@ -90,4 +90,14 @@ function ownRows(table: TableFlow, name: string, value: SomeSerde | undefined): 
   const rows = keepRows(table, store, { hint: name });
   rows.sendPrevious();
   return rows;
+}
+
+/** Gives a class methods that its type does not show, which tell a caller from JavaScript to `group` first. */
+export function refuseUngrouped(prototype: object, methods: readonly string[], group: string): void {
+  for (const method of methods) {
+    const value = (): never => {
+      throw badTopology(`${method}() works on groups. Call ${group} before it.`);
+    };
+    Object.defineProperty(prototype, method, { value, writable: true, configurable: true });
+  }
 }

@@ -6,10 +6,11 @@ import { defineStore } from '../topology/store.js';
 import { storesOf, type LookupJoinNode } from '../topology/table-nodes.js';
 import type { Named, NewValue, RecordCallback } from './callbacks.js';
 import { checkSameTopology, givenSerde, serdesOf, type Flow } from './flow.js';
+import type { GlobalTable } from './global-table.js';
 import { partitioned, withKeyOf } from './repartition.js';
 import type { TableFlow } from './table-flow.js';
 import { JOIN_METHODS } from './table-join.js';
-import { type GlobalFlow } from './tables.js';
+import type { GlobalFlow } from './tables.js';
 
 /** Options of a stream's join with a table. `value` is the serde of the result. */
 export interface LookupJoinOptions<R> extends NewValue<R> {
@@ -18,6 +19,9 @@ export interface LookupJoinOptions<R> extends NewValue<R> {
   /** How long, in the stream's own time, a record waits for late changes of a table that has a `history`. */
   readonly grace?: Duration;
 }
+
+/** A global table has no history, so a record has nothing to wait for. */
+export type NoGraceIfGlobal<Other> = Other extends GlobalTable<never, unknown> ? { readonly grace?: never } : unknown;
 
 /** Options of a stream's join with a global table. `value` is the serde of the result. */
 export interface GlobalJoinOptions<K, V, KRow, R> extends Named, NewValue<R> {

@@ -3,10 +3,9 @@ import { quote } from '../core/errors.js';
 import { bytes } from '../serde/binary.js';
 import { checkName } from '../topology/names.js';
 import type { StoreSpec } from '../topology/node.js';
-import { badTopology, checkFunction, checkOptions } from '../topology/options.js';
+import { badTopology, checkFunction, checkOptions, positiveMillis } from '../topology/options.js';
 import { defineStore } from '../topology/store.js';
 import type { JoinType } from '../topology/table-nodes.js';
-import { positive } from '../topology/windows.js';
 import type { NewValue } from './callbacks.js';
 import { givenSerde, serdesOf, type Flow } from './flow.js';
 import { partitioned, withKeyOf } from './repartition.js';
@@ -70,7 +69,7 @@ export function addStreamJoin(left: Flow, right: Flow, type: JoinType, joiner: u
       type,
       joiner: checkFunction(joiner, `The second argument of ${operation}()`),
       ...timing,
-      ...(idle !== undefined && { closeAfterIdle: positive(idle, `The option closeAfterIdle of ${where}`) }),
+      ...(idle !== undefined && { closeAfterIdle: positiveMillis(idle, `The option closeAfterIdle of ${where}`) }),
       references: [...upstream].filter(({ kind }) => kind === 'join-references'),
       stores: [storeOf(first, 'left'), storeOf(second, 'right'), waiting],
     },

@@ -4,14 +4,20 @@ import type { CallOptions } from '../topology/async-nodes.js';
 import { badTopology } from '../topology/options.js';
 import { isTopic, type TopicFor } from '../topology/topic.js';
 import type { Transformer, ValueTransformer } from '../topology/transformer.js';
-import { addMapAsync, type MapAsyncOptions } from './async.js';
 import { addBranch, addMerge, addRoute } from './branches.js';
 import type { AnyValue, Joiner, KeyValue, Named, NewKey, NewValue, NotPromise, RecordCallback } from './callbacks.js';
 import type { Flow } from './flow.js';
 import { GlobalTable } from './global-table.js';
 import { GroupedStream } from './grouped-stream.js';
-import { groupBy, groupByKey, type GroupOptions } from './groupings.js';
-import { addGlobalJoin, addLookupJoin, type GlobalJoinOptions, type LookupJoinOptions } from './lookup-joins.js';
+import { groupBy, groupByKey, type GroupOptions, refuseUngrouped } from './groupings.js';
+import {
+  addGlobalJoin,
+  addLookupJoin,
+  type GlobalJoinOptions,
+  type LookupJoinOptions,
+  type NoGraceIfGlobal,
+} from './lookup-joins.js';
+import { addMapAsync, type MapAsyncOptions } from './map-async.js';
 import { addRepartition, type RepartitionOptions } from './repartition.js';
 import { addCallback } from './stateless.js';
 import { addStreamJoin, type OuterJoinOptions, type StreamJoinOptions } from './stream-join.js';
@@ -71,7 +77,10 @@ export class Stream<K, V> {
     return new Stream(addCallback(this.#flow, 'map', change, options));
   }
 
-  /** Gives each record a new value. */
+  /**
+   * Gives each record a new value. Text that is written in a field keeps its exact type, as `'paid'` does in
+   * `{ state: 'paid' }`. If a `reduce` is to put other text there, declare the callback's result.
+   */
   mapValues<VOut extends AnyValue>(
     change: RecordCallback<K, V, NotPromise<VOut>>,
     options?: Named & NewValue<VOut>,
@@ -189,10 +198,10 @@ export class Stream<K, V> {
     options: StreamJoinOptions<R>,
   ): Stream<NonNullable<K>, R>;
   /** Joins each record with its key's row. A record without one is dropped. A change of the table emits nothing. */
-  join<Row, R extends AnyValue>(
-    table: Table<NonNullable<K>, Row> | GlobalTable<NonNullable<K>, Row>,
+  join<Row, R extends AnyValue, Other = unknown>(
+    table: Other & (Table<NonNullable<K>, Row> | GlobalTable<NonNullable<K>, Row>),
     joiner: Joiner<NonNullable<K>, NonNullable<V>, Row, R>,
-    options?: LookupJoinOptions<R>,
+    options?: LookupJoinOptions<R> & NoGraceIfGlobal<Other>,
   ): Stream<NonNullable<K>, R>;
   join(other: unknown, joiner: unknown, options?: object): unknown {
     return this.#join('inner', other, joiner, options);
@@ -211,10 +220,10 @@ export class Stream<K, V> {
     options: OuterJoinOptions<R>,
   ): Stream<K, R>;
   /** Joins each record with its key's row, or with null. A change of the table emits nothing. */
-  leftJoin<Row, R extends AnyValue>(
-    table: Table<NonNullable<K>, Row> | GlobalTable<NonNullable<K>, Row>,
+  leftJoin<Row, R extends AnyValue, Other = unknown>(
+    table: Other & (Table<NonNullable<K>, Row> | GlobalTable<NonNullable<K>, Row>),
     joiner: Joiner<K, NonNullable<V>, Row | null, R>,
-    options?: LookupJoinOptions<R>,
+    options?: LookupJoinOptions<R> & NoGraceIfGlobal<Other>,
   ): Stream<K, R>;
   leftJoin(other: unknown, joiner: unknown, options?: object): unknown {
     return this.#join('left', other, joiner, options);
@@ -251,3 +260,9 @@ export class Stream<K, V> {
     addSink(this.#flow, topics, choose);
   }
 }
+
+refuseUngrouped(
+  Stream.prototype,
+  ['count', 'reduce', 'aggregate', 'cogroup', 'windowedBy'],
+  'groupByKey() or groupBy(select)',
+);

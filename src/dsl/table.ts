@@ -6,7 +6,7 @@ import { isTopic, type TopicFor } from '../topology/topic.js';
 import type { AnyValue, Joiner, Named, NewValue, NotPromise, RowCallback } from './callbacks.js';
 import { addForeignKeyJoin, type ForeignKeyJoinOptions } from './foreign-key-join.js';
 import { GroupedTable } from './grouped-table.js';
-import { regroup, type GroupOptions } from './groupings.js';
+import { refuseUngrouped, regroup, type GroupOptions } from './groupings.js';
 import type { Stream } from './stream.js';
 import type { TableFlow } from './table-flow.js';
 import { addTableJoin } from './table-join.js';
@@ -133,3 +133,5 @@ export class Table<K, V, Deleted extends null = null> {
     addSink(this.#flow, topic, undefined, this.#flow.value);
   }
 }
+
+refuseUngrouped(Table.prototype, ['count', 'reduce', 'aggregate'], 'groupBy(select)');

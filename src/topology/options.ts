@@ -1,22 +1,14 @@
-import { quote, WeirError } from '../core/errors.js';
-import { didYouMean } from '../core/spelling.js';
+import { type Duration, toMillis } from '../core/duration.js';
+import { WeirError } from '../core/errors.js';
+import { knownOptions } from '../core/known-options.js';
 import { sortOf } from '../serde/refusal.js';
 
 export function badTopology(message: string): WeirError {
   return new WeirError('WEIR_BAD_TOPOLOGY', message);
 }
 
-/** Refuses an option that `where` does not have: from JavaScript, a misspelt one would silently do nothing. */
 export function checkOptions<T extends object>(options: T | undefined, where: string, known: readonly (keyof T)[]): T {
-  if (options === undefined) return {} as T;
-  const takes = `It takes { ${known.join(', ')} }.`;
-  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
-    throw badTopology(`${where} got ${sortOf(options)} for its options. ${takes}`);
-  }
-  const unknown = Object.keys(options).find((name) => !known.includes(name as keyof T));
-  if (unknown !== undefined)
-    throw badTopology(`${where} has no option ${quote(unknown)}.${didYouMean(unknown, known.map(String))} ${takes}`);
-  return options;
+  return knownOptions('WEIR_BAD_TOPOLOGY', options, where, known);
 }
 
 /** Gives a callback with its types forgotten, as the graph holds it. `what` names it in the error. */
@@ -28,4 +20,16 @@ export function checkFunction<F = (...args: unknown[]) => unknown>(callback: unk
 export function checkCount(count: number, least: number, what: string): number {
   if (Number.isSafeInteger(count) && count >= least) return count;
   throw badTopology(`${what} must be a whole number, ${least} or more.`);
+}
+
+export function positiveMillis(duration: Duration, what: string, advice = ''): number {
+  const millis = toMillis(duration, what);
+  if (millis > 0) return millis;
+  throw badTopology(`${what} must be above 0.${advice}`);
+}
+
+/** Infinity for none. */
+export function checkTimeout(timeout: Duration | undefined, where: string): number {
+  if (timeout === undefined) return Infinity;
+  return positiveMillis(timeout, `The option timeout of ${where}`, ' Leave it out for no limit.');
 }

@@ -24,7 +24,9 @@ export interface RowTypes<K, V> {
 
 /** How a store's rows are written. */
 export interface StoreOptions<K, V> {
+  /** The keys' serde. Its bytes decide the order of a scan, and which instance a query goes to. */
   readonly key: Serde<K>;
+  /** The values' serde, such as `json(schema)`. */
   readonly value: Serde<V>;
 }
 

@@ -4,10 +4,13 @@ import type { RecordHeaders, StreamRecord } from '../core/record.js';
 import type { ClockName } from './clock-name.js';
 import type { StoreDefinition } from './store.js';
 
-/** What `transformValues` sends on. The timestamp and headers default to the input's. A null value is a tombstone. */
+/** What `transformValues` sends on. */
 export interface ValueOutput<V> {
+  /** Null is a tombstone. */
   readonly value: V;
+  /** In epoch milliseconds. Default: that of the record, timer or tick in hand. */
   readonly timestamp?: number;
+  /** Default: those of the record in hand. */
   readonly headers?: RecordHeaders;
 }
 
@@ -33,15 +36,18 @@ export type ValueOutputs<V> = Emitted<ValueOutput<V>>;
 
 export type { ClockName };
 
-/** One firing of a schedule. `at` is the reading of its clock. */
+/** One firing of a schedule. */
 export interface Tick {
+  /** The name that `context.schedule` was given. */
   readonly name: string;
+  /** The reading of its clock, in epoch milliseconds. */
   readonly at: number;
 }
 
-/** A timer that has come due. `at` is the time that it was set for, and the default timestamp of its outputs. */
+/** A timer that has come due. */
 export interface Timer<K> {
   readonly key: K;
+  /** The time that it was set for, and the default timestamp of its outputs. */
   readonly at: number;
 }
 
@@ -62,6 +68,7 @@ export interface TransformerContext {
   readonly taskId: string;
   /** The highest timestamp that the task has read, or -1. */
   readonly streamTime: number;
+  /** The application's logger, which adds the operation's name to each line. */
   readonly logger: Logger;
   /** Aborts when the task closes. */
   readonly signal: AbortSignal;

@@ -1,7 +1,7 @@
-import { type Duration, toMillis } from '../core/duration.js';
+import type { Duration } from '../core/duration.js';
 import type { ClockName } from './clock-name.js';
 import type { StoreSpec } from './node.js';
-import { badTopology, checkOptions } from './options.js';
+import { badTopology, checkOptions, positiveMillis } from './options.js';
 
 /**
  * How long a row lives after its last write. A plain duration counts in stream time, from the timestamp of the record
@@ -16,9 +16,7 @@ export function ttlSettings(ttl: Ttl | undefined, where: string): Pick<StoreSpec
   const { after, clock = 'stream' } =
     typeof ttl === 'object' ? checkOptions(ttl, what, ['after', 'clock']) : { after: ttl, clock: undefined };
   if (clock !== 'stream' && clock !== 'wall') throw badTopology(`${what} needs the clock 'stream' or 'wall'.`);
-  const ms = toMillis(after, what);
-  if (ms === 0) throw badTopology(`${what} must be at least 1 ms.`);
-  return { settings: { ttl: ms, ttlClock: clock } };
+  return { settings: { ttl: positiveMillis(after, what), ttlClock: clock } };
 }
 
 export function ttlOf({ settings }: StoreSpec): { readonly ms: number; readonly clock: ClockName } | undefined {

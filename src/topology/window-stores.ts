@@ -1,9 +1,8 @@
 import { toMillis, type Duration } from '../core/duration.js';
 import type { Sequence } from '../pull/sequence.js';
 import type { Windowed } from '../serde/windowed.js';
-import { badTopology, checkOptions } from './options.js';
+import { badTopology, checkOptions, positiveMillis } from './options.js';
 import { defineStore, type ScanOptions, type RowTypes, type StoreDefinition, type StoreOptions } from './store.js';
-import { positive } from './windows.js';
 
 /** Which of a key's windows `fetch` gives. Both times are epoch milliseconds, and are included. */
 export interface WindowFetchOptions {
@@ -13,6 +12,7 @@ export interface WindowFetchOptions {
   readonly to?: number;
   /** Newest first. */
   readonly reverse?: boolean;
+  /** The most windows to give. Default: all. */
   readonly limit?: number;
 }
 
@@ -88,7 +88,7 @@ export function windowStore<K, V>(
   options: WindowStoreOptions<K, V>,
 ): WindowStoreDefinition<NonNullable<K>, NonNullable<V>> {
   const given = checkOptions(options, 'windowStore()', ['key', 'value', 'size', 'retention']);
-  const size = positive(given.size, 'The option size of windowStore()');
+  const size = positiveMillis(given.size, 'The option size of windowStore()');
   const retention = toMillis(given.retention, 'The option retention of windowStore()');
   if (retention < size) throw badTopology('The option retention of windowStore() is below its size. Raise it.');
   return defineStore('window', name, given, { settings: { size }, storageTime: retention });

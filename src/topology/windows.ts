@@ -3,7 +3,7 @@ import { checkSerde } from '../serde/codec.js';
 import { sortOf } from '../serde/refusal.js';
 import type { Serde } from '../serde/serde.js';
 import { windowedSerde, type Windowed } from '../serde/windowed.js';
-import { badTopology, checkOptions } from './options.js';
+import { badTopology, checkOptions, positiveMillis } from './options.js';
 
 /** Options of every kind of window. */
 export interface WindowOptions {
@@ -40,16 +40,16 @@ const OPTIONS = ['grace', 'closeAfterIdle'] as const;
 
 /** Windows that follow each other with no gap or overlap, counted from the epoch. */
 export function tumbling(size: Duration, options?: WindowOptions): TimeWindows {
-  const millis = positive(size, 'The size of tumbling()');
+  const millis = positiveMillis(size, 'The size of tumbling()');
   const timing = timingOf(checkOptions(options, 'tumbling()', OPTIONS), 'tumbling');
   return Object.freeze({ kind: 'tumbling', size: millis, every: millis, ...timing });
 }
 
 /** Windows that overlap: one starts at each multiple of `every`, so a record enters about `size / every` of them. */
 export function hopping(size: Duration, options: WindowOptions & { readonly every: Duration }): TimeWindows {
-  const millis = positive(size, 'The size of hopping()');
+  const millis = positiveMillis(size, 'The size of hopping()');
   const given = checkOptions(options, 'hopping()', ['every', ...OPTIONS]);
-  const every = positive(given.every, 'The option every of hopping()');
+  const every = positiveMillis(given.every, 'The option every of hopping()');
   if (every > millis) {
     throw badTopology(
       'The option every of hopping() is above its size, so some records would be in no window. Lower it.',
@@ -97,17 +97,11 @@ export function storageTimeOf(windows: Windows): number {
   return lifetimeOf(windows) + (windows.kind === 'sliding' ? windows.size + 1 : 0);
 }
 
-export function positive(duration: Duration, what: string): number {
-  const millis = toMillis(duration, what);
-  if (millis === 0) throw badTopology(`${what} must be above 0.`);
-  return millis;
-}
-
 function timingOf({ grace = 0, closeAfterIdle }: WindowOptions, operation: string): Timing {
   return {
     grace: toMillis(grace, `The option grace of ${operation}()`),
     ...(closeAfterIdle !== undefined && {
-      closeAfterIdle: positive(closeAfterIdle, `The option closeAfterIdle of ${operation}()`),
+      closeAfterIdle: positiveMillis(closeAfterIdle, `The option closeAfterIdle of ${operation}()`),
     }),
   };
 }

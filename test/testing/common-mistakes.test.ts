@@ -37,6 +37,16 @@ it.each([
     /^WEIR_BAD_NAME: The name of count\(\) is undefined\. Give a name that will stay/,
   ],
   [
+    'a stream that is not grouped',
+    () => run((stream) => stream.windowedBy(tumbling('1h'))),
+    /^WEIR_BAD_TOPOLOGY: windowedBy\(\) works on groups\. Call groupByKey\(\) or groupBy\(select\) before it/,
+  ],
+  [
+    'a table that is not grouped',
+    () => run((stream) => stream.toTable({ name: 't' }).count({ name: 'n' })),
+    /^WEIR_BAD_TOPOLOGY: count\(\) works on groups\. Call groupBy\(select\) before it/,
+  ],
+  [
     'a misspelt option',
     () => run((stream) => stream.groupByKey().aggregate({ name: 'n', inital: 0, add: () => 1 })),
     /aggregate\(\) has no option "inital"\. Did you mean initial\?/,

@@ -63,9 +63,13 @@ export function mapped<K, V, R>(stream: Stream<K, V>, change: (value: V) => NotP
 // Text that is written in a field needs no `as const`.
 const alerts = topic('alerts', { key: string(), value: json(z.object({ level: z.enum(['low', 'high']) })) });
 text.mapValues((value) => ({ level: value ? 'high' : 'low' })).to(alerts);
+text
+  .mapValues((value) => (value ? { type: 'a', n: 1 } : { type: 'b' }))
+  .to(topic('events', { key: string(), value: json(Event) }));
 text.map((_, key) => ({ key, value: { level: 'low' } })).to(alerts);
 text.flatMapValues(() => [{ level: 'low' }, { level: 'high' }]).to(alerts);
 text.mapAsync(async () => ({ level: 'low' })).to(alerts);
+expectTypeOf(text.mapValues(() => ({ state: 'PAID' }))).toEqualTypeOf<Stream<string, { state: 'PAID' }>>();
 text.join(builder.table(numbers, { name: 'numbers' }), () => ({ level: 'low' })).to(alerts);
 text
   .transformValues(() => ({

@@ -70,10 +70,30 @@ expectTypeOf(orders.leftJoin(names, (_, name) => name)).toEqualTypeOf<Stream<str
 expectTypeOf(orders.join(items, (_, item) => item, { foreignKey: ({ item }) => item })).toEqualTypeOf<
   Stream<string, string>
 >();
+const byItem = orders.selectKey(({ item }) => item);
+expectTypeOf(byItem.join(items, (_, item) => item, { name: 'j' })).toEqualTypeOf<Stream<number, string>>();
+expectTypeOf(byItem.leftJoin(items, (_, item) => item)).toEqualTypeOf<Stream<number, string | null>>();
+export function looked<K, V, Row>(
+  stream: Stream<K, V>,
+  table: Table<NonNullable<K>, Row>,
+): Stream<K, { row: Row | null }> {
+  return stream.leftJoin(table, (_, row) => ({ row }), { name: 'j', grace: '1m' });
+}
 expectTypeOf(counts.join(names, (count, name) => count + name.length)).toEqualTypeOf<Numbers>();
 expectTypeOf(counts.outerJoin(names, (count, name) => [count, name] as const)).toEqualTypeOf<
   Table<string, readonly [number | null, string | null]>
 >();
+
+// A template is a plain string, so that a total can be any other.
+const paths = orders.mapValues(({ item }) => ({ path: `/${item}`, visits: 1 })).groupByKey();
+paths.reduce({ name: 'n', add: (a, b) => ({ path: a.path + b.path, visits: a.visits + b.visits }) });
+expectTypeOf(orders.mapValues(({ item }) => `#${item}`)).toEqualTypeOf<Stream<string, string>>();
+expectTypeOf(orders.join(names, ({ item }, name) => `${name}: ${item}`)).toEqualTypeOf<Stream<string, string>>();
+expectTypeOf(orders.groupBy(({ item }) => `item-${item}`).count({ name: 'n' })).toEqualTypeOf<Numbers>();
+expectTypeOf(orders.groupBy(() => 'all').count({ name: 'n' })).toEqualTypeOf<Numbers>();
+// Text that is written in a field stays as it is, unless the callback declares its result.
+const states = orders.mapValues((): { state: string } => ({ state: 'open' })).groupByKey();
+states.reduce({ name: 'n', add: () => ({ state: 'closed' }) });
 
 // @ts-expect-error: 'name' is missing
 grouped.count({});
@@ -99,6 +119,10 @@ orders.selectKey(({ item }) => item).join(names, () => 1, { name: 'j' });
 orders.join(items, () => 1);
 // @ts-expect-error: 'string' is not assignable to type 'number'
 orders.join(items, () => 1, { foreignKey: (_, key) => key });
+// @ts-expect-error: 'string' is not assignable to type 'undefined'
+byItem.join(items, () => 1, { name: 'j', grace: '1m' });
+// @ts-expect-error: 'string' is not assignable to type 'undefined'
+byItem.leftJoin(items, () => 1, { name: 'j', grace: '1m' });
 // @ts-expect-error: not assignable
 names.store(keyValueStore('n', { key: string(), value: safeInt64() }));
 export const widerTable: Table<string, number | string> = counts;

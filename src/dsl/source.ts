@@ -5,25 +5,14 @@ import { codecOf } from '../serde/codec.js';
 import { json } from '../serde/json.js';
 import type { Serde } from '../serde/serde.js';
 import { string } from '../serde/string.js';
-import type { CallOptions, MapAsyncNode, PollNode } from '../topology/async-nodes.js';
+import type { CallOptions, PollNode } from '../topology/async-nodes.js';
 import { checkName } from '../topology/names.js';
 import type { TopicSpec } from '../topology/node.js';
-import { badTopology, checkCount, checkFunction, checkOptions } from '../topology/options.js';
+import { badTopology, checkFunction, checkOptions, checkTimeout } from '../topology/options.js';
 import { defineStore } from '../topology/store.js';
-import type { Named } from './callbacks.js';
 import type { Draft } from './draft.js';
-import { type Flow, type GivenSerdes, serdesOf, withSerdes } from './flow.js';
+import { type Flow, serdesOf, withSerdes } from './flow.js';
 import { readFrom } from './topics.js';
-
-/** Options of `mapAsync`. */
-export interface MapAsyncOptions extends Named {
-  /** How many calls each task may have in flight. Default: 1. */
-  readonly concurrency?: number;
-  /** An attempt that takes longer is aborted, and fails with `WEIR_CALL_TIMEOUT`. Default: no limit. */
-  readonly timeout?: Duration;
-  /** How often a failed call is made again, after 100 ms and then twice as long each time. Default: 0. */
-  readonly retries?: number;
-}
 
 /** What a source's `fetch` gives. */
 export interface SourcePage<K, V, Cursor> {
@@ -42,7 +31,9 @@ export interface SourcePage<K, V, Cursor> {
 
 /** Options of `source`. */
 export interface SourceOptions<K, V, Cursor> {
+  /** The keys' serde, for the source's topic. */
   readonly key: Serde<K>;
+  /** The values' serde, for the source's topic. */
   readonly value: Serde<V>;
   /** Gives the page at `cursor`. If it fails it is called again, with backoff, for as long as it takes. */
   readonly fetch: (
@@ -57,23 +48,6 @@ export interface SourceOptions<K, V, Cursor> {
   readonly interval?: Duration;
   /** A fetch that takes longer is aborted and made again. Default: no limit. */
   readonly timeout?: Duration;
-}
-
-export function addMapAsync(flow: Flow, callback: unknown, options: (MapAsyncOptions & GivenSerdes) | undefined): Flow {
-  const given = checkOptions(options, 'mapAsync()', ['name', 'concurrency', 'timeout', 'retries', 'value']);
-  const { name, concurrency = 1, timeout, retries = 0 } = given;
-  const node = flow.draft.add(
-    {
-      kind: 'mapAsync',
-      parents: [flow.node],
-      callback: checkFunction<MapAsyncNode['callback']>(callback, 'The argument of mapAsync()'),
-      concurrency: checkCount(concurrency, 1, 'The option concurrency of mapAsync()'),
-      timeoutMs: timeoutOf(timeout, 'mapAsync()'),
-      retries: retries === Infinity ? retries : checkCount(retries, 0, 'The option retries of mapAsync()'),
-    },
-    { name },
-  );
-  return withSerdes({ ...flow, node, value: undefined }, given, 'mapAsync');
 }
 
 export function addPoll<K, V, Cursor>(draft: Draft, name: string, options: SourceOptions<K, V, Cursor>): Flow {
@@ -92,7 +66,7 @@ export function addPoll<K, V, Cursor>(draft: Draft, name: string, options: Sourc
       fetch: checkFunction<PollNode['fetch']>(given.fetch, `The option fetch of ${where}`),
       start: checkCursor(given.start, `The option start of ${where}`),
       intervalMs: toMillis(given.interval ?? '1s', `The option interval of ${where}`),
-      timeoutMs: timeoutOf(given.timeout, where),
+      timeoutMs: checkTimeout(given.timeout, where),
     },
     { name },
   );
@@ -107,11 +81,4 @@ function checkCursor(cursor: unknown, what: string): unknown {
   } catch (error) {
     throw badTopology(`${what} must be a JSON value: ${reasonOf(error)}`);
   }
-}
-
-function timeoutOf(timeout: Duration | undefined, where: string): number {
-  const what = `The option timeout of ${where}`;
-  const ms = timeout === undefined ? Infinity : toMillis(timeout, what);
-  if (ms === 0) throw badTopology(`${what} must be at least 1 ms. Leave it out for no limit.`);
-  return ms;
 }
