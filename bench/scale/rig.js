@@ -57,7 +57,7 @@ export async function withRig(brokers, partitions, use) {
       const where = [
         `--brokers=${brokers}`,
         `--app-id=${id}`,
-        `--topic=in=${id}-in,out=${id}-out`,
+        `--topic-names=in=${id}-in,out=${id}-out`,
         `--state-dir=${join(folder, disk)}`,
       ];
       const args = [

@@ -29,7 +29,7 @@ export interface AppOptions {
   /** What to do if input that was never read has been deleted, or if state has outlived its offsets. Default: `'fail'`. */
   readonly offsetReset?: 'fail' | 'earliest' | 'latest';
   /** The actual names of topics that are renamed at deployment: `{ 'job-events': 'prod.job-events' }`. */
-  readonly topic?: Readonly<Record<string, string>>;
+  readonly topicNames?: Readonly<Record<string, string>>;
   /** Creates the topology's missing input and output topics with this many partitions. Default: they must exist. */
   readonly partitions?: number;
   /** Of the topics that weir creates. Default: the cluster's. */

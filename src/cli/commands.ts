@@ -12,7 +12,7 @@ type Action<F> = (invocation: Invocation<F>) => Promise<number | void>;
 type Perform = <F>(command: string, action: Action<F>, argument: string, flags: Flags & F) => Promise<void>;
 
 const MODULE = 'a .ts or .js file whose default export is a topology, or a folder with such an index';
-const CLUSTER = /^(brokers|appId|topic|ssl.*|sasl.*|log.*)$/;
+const CLUSTER = /^(brokers|appId|topicNames|ssl.*|sasl.*|log.*)$/;
 
 /** The commands and their flags. `perform` carries out the one that the arguments name. */
 export function createProgram(perform: Perform): Command {

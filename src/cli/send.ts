@@ -19,7 +19,7 @@ const SEND_BYTES = 2 * 1024 * 1024;
 export function send(invocation: Invocation<InputFlags>): Promise<void> {
   return withCluster(invocation, async (subject) => {
     const { flags, logger } = invocation;
-    const lanes = await openLanes(flags, inletsOf(subject.graph), invocation.settings.topic);
+    const lanes = await openLanes(flags, inletsOf(subject.graph), invocation.settings.topicNames);
     const inlets = [...new Set(lanes.flatMap((lane) => lane.inlets))];
     const { log } = subject;
     // The topology's own policy is for records that are in Kafka already. A file can still be mended.

@@ -72,7 +72,7 @@ async function onKafka(graph: Graph, brokers: readonly string[], options: TestCl
   };
   return {
     log,
-    options: { appId: prefix, topic: Object.fromEntries(naming.topics), onError },
+    options: { appId: prefix, topicNames: Object.fromEntries(naming.topics), onError },
     connect,
     nameOf,
     remove: () => remove().finally(() => log.close()),

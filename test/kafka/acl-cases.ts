@@ -109,7 +109,11 @@ export function aclCases({ plaintext, loggingIn, deployment, weir, scratch, samp
 
   test('without Create, the topics that weir check prints are enough', async () => {
     const d = await granted(documented.filter(({ operation }) => operation !== 'Create'));
-    const flags = [...d.flags.slice(0, 2), `--topic=job-events=${d.from},jobs=${d.to}`, `--brokers=${loggingIn()}`];
+    const flags = [
+      ...d.flags.slice(0, 2),
+      `--topic-names=job-events=${d.from},jobs=${d.to}`,
+      `--brokers=${loggingIn()}`,
+    ];
     const env = { WEIR_SASL_MECHANISM: 'plain', WEIR_SASL_USERNAME: 'limited', WEIR_SASL_PASSWORD: PASSWORD };
     const { stdout } = await weir(['check', 'topologies/job-tracker', ...flags], env);
     const printed = [...stdout.matchAll(/--create --topic (\S+) --partitions (\d+)(.*)/g)].map(

@@ -45,7 +45,7 @@ async function deployment(partitions, names = ['in', 'out']) {
   const env = {
     WEIR_BROKERS: brokers().join(),
     WEIR_APP_ID: app,
-    WEIR_TOPIC: `${names[0]}=${input},${names[1]}=${output}`,
+    WEIR_TOPIC_NAMES: `${names[0]}=${input},${names[1]}=${output}`,
   };
   const command = (...args) => weir(args, { env });
   const catchUp = (module, ...more) => command('run', module, '--until-caught-up', ...more);
@@ -167,7 +167,7 @@ describe.skipIf(lacks('kcat')).concurrent('the command on Kafka', { timeout: 240
     const { command } = await deployment(1);
     const nobody = `127.0.0.1:${await freePorts(1)}`;
     for (const [flags, message] of [
-      [['--topic', `in=${uniqueName('none')}`], /no topics "none-.*--partitions/],
+      [['--topic-names', `in=${uniqueName('none')}`], /no topics "none-.*--partitions/],
       [['--brokers', nobody], nobody],
     ]) {
       const { status, stderr } = await command('run', COUNTER, '--log-format', 'text', ...flags);

@@ -38,12 +38,12 @@ async function deployment(input = 'job-events', output = 'jobs') {
   const options = {
     appId,
     stateDir: join(scratch, appId),
-    topic: { [input]: from, [output]: to },
+    topicNames: { [input]: from, [output]: to },
     logger: silentLogger,
   };
   return {
     ...{ appId, from, to, log, options },
-    flags: [`--app-id=${appId}`, `--state-dir=${options.stateDir}`, `--topic=${input}=${from},${output}=${to}`],
+    flags: [`--app-id=${appId}`, `--state-dir=${options.stateDir}`, `--topic-names=${input}=${from},${output}=${to}`],
     send: (records) => writer.send([{ topic: from, partition: 0, batches: batchOf(...records) }]),
     app(topology, more) {
       const app = createApp(topology, { ...options, ...more });

@@ -28,7 +28,7 @@ function deployment() {
     JOB_TRACKER,
     `--brokers=${brokers()}`,
     `--app-id=${id}`,
-    `--topic=job-events=${id}-in,jobs=${id}-out`,
+    `--topic-names=job-events=${id}-in,jobs=${id}-out`,
     '--partitions=4',
   ];
   const kcat = (args, input?) => execFileSync('kcat', ['-b', `${brokers()}`, ...args], { input, maxBuffer: 2 ** 30 });

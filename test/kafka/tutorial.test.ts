@@ -7,7 +7,7 @@ import { brokers, freePorts, uniqueName } from './broker.js';
 const PROVIDED = /^(npm install|docker compose) .*\n$/;
 
 const app = uniqueName('tutorial');
-const OWN_NAMES = `--app-id ${app} --topic orders=${app}.orders --topic totals=${app}.totals`;
+const OWN_NAMES = `--app-id ${app} --topic-names orders=${app}.orders --topic-names totals=${app}.totals`;
 const { save, type } = useReader();
 
 it('gives what the tutorial says, to a reader who follows it to the letter', { timeout: 300_000 }, async () => {

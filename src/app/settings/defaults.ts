@@ -22,7 +22,7 @@ export function runtimeSettings(settings: Settings, graph: Graph): RuntimeSettin
     memoryBytes: settings.memory ?? DEFAULT_MEMORY_BYTES,
     partitions: settings.partitions,
     replicationFactor: settings.replicationFactor,
-    topics: new Map(Object.entries(settings.topic ?? {})),
+    topics: new Map(Object.entries(settings.topicNames ?? {})),
     acceptChanges: settings.acceptChanges,
     address: undefined,
   };

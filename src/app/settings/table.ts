@@ -35,7 +35,10 @@ export const SETTINGS = {
     'policy',
     'if unread input or offsets are gone: fail (the default), earliest or latest',
   ),
-  topic: { ...setting(renames, 'name=actual', 'renames a topic; may be repeated'), repeats: true },
+  topicNames: {
+    ...setting(renames, 'name=actual,...', 'what the cluster calls these topics; may be repeated'),
+    repeats: true,
+  },
   partitions: setting(whole(1, 10_000), 'n', 'creates missing input and output topics with this many partitions'),
   replicationFactor: setting(whole(1, 100), 'n', "of the topics that weir creates (default: the cluster's)"),
   standbys: setting(whole(0, 100), 'n', "copies of each task's state on other instances (default: 0)"),

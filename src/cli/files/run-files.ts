@@ -37,7 +37,7 @@ export async function runFiles(invocation: Invocation<InputFlags>): Promise<void
   const module = await loadTopology(invocation.module);
   await withDeps(module, async (deps) => {
     const graph = liveGraph(module, deps);
-    await runGraph(graph, await openLanes(flags, inletsOf(graph), settings.topic), invocation);
+    await runGraph(graph, await openLanes(flags, inletsOf(graph), settings.topicNames), invocation);
   });
 }
 

@@ -105,6 +105,6 @@ export function unknownTopics(names: readonly string[], { creates = true } = {})
     'WEIR_UNKNOWN_TOPIC',
     `there ${what} ${names.map(quote).join(', ')} on the broker. Create ${it}, ` +
       (creates ? `set partitions (--partitions N) to have weir create ${it}, ` : '') +
-      `or name another with topic (--topic NAME=ACTUAL).`,
+      `or name another with topicNames (--topic-names NAME=ACTUAL).`,
   );
 }

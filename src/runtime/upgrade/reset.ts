@@ -42,7 +42,7 @@ export async function planReset(plan: Plan, log: Log, naming: Naming, to: ResetT
     if (info) return partitionsOf(info);
     throw new WeirError(
       'WEIR_UNKNOWN_TOPIC',
-      `there is no topic ${quote(names[i]!)} on the broker. If it was renamed at deployment, give --topic NAME=ACTUAL.`,
+      `there is no topic ${quote(names[i]!)} on the broker. If it was renamed at deployment, give --topic-names NAME=ACTUAL.`,
     );
   });
   const committed = await log.committed(appId, partitions, { stable: true });

@@ -55,9 +55,9 @@ export class Deployment {
     const args = [
       ...[await built(), 'run', 'topologies/job-tracker', '--app-id', this.appId],
       ...[
-        '--topic',
+        '--topic-names',
         `job-events=${input}`,
-        '--topic',
+        '--topic-names',
         `jobs=${output}`,
         '--session-timeout',
         `${SESSION_MS}ms`,

@@ -94,7 +94,7 @@ export async function relay(workload: string, count: number) {
     const keep = (fields, message) => void lines.push(message ?? fields);
     const logger = { ...silentLogger, info: keep, warn: keep };
     const stateDir = join(directory, 'weir');
-    const app = createApp(topology, { brokers: brokers(), appId, stateDir, logger, topic: topic(input, output) });
+    const app = createApp(topology, { brokers: brokers(), appId, stateDir, logger, topicNames: topic(input, output) });
     onTestFinished(() => app.stop());
     return { app, lines };
   }
