@@ -35,7 +35,10 @@ export const SETTINGS = {
     'policy',
     'if unread input or offsets are gone: fail (the default), earliest or latest',
   ),
-  topic: { ...setting(renames, 'name=actual', 'renames a topic; may be repeated'), repeats: true },
+  topicNames: {
+    ...setting(renames, 'name=actual,...', 'what the cluster calls these topics; may be repeated'),
+    repeats: true,
+  },
   partitions: setting(whole(1, 10_000), 'n', 'creates missing input and output topics with this many partitions'),
   replicationFactor: setting(whole(1, 100), 'n', "of the topics that weir creates (default: the cluster's)"),
   standbys: setting(whole(0, 100), 'n', "copies of each task's state on other instances (default: 0)"),
@@ -58,15 +61,4 @@ export const SETTINGS = {
   },
 } satisfies { readonly [Name in keyof AppOptions]?: Setting };
 
-export type SettingName = keyof typeof SETTINGS;
 export type Settings = ValuesOf<typeof SETTINGS>;
-
-/** Checks those that `find` has. `spell` gives the name by which the user knows each. */
-export function readSettings(find: (name: SettingName) => unknown, spell = (name: string): string => name): Settings {
-  return Object.fromEntries(
-    (Object.keys(SETTINGS) as SettingName[]).flatMap((name) => {
-      const given = find(name);
-      return given === undefined ? [] : [[name, SETTINGS[name].read(given, spell(name))]];
-    }),
-  );
-}
