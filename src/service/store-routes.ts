@@ -21,7 +21,7 @@ interface Reader {
   readonly fetch?: (key: unknown, options: object) => Promise<[Window, unknown][]>;
 }
 
-/** Committed state, from whichever instance owns it. `docs/http.md` describes the routes. */
+/** Committed state, from whichever instance owns it. `docs/reference/http.md` describes the routes. */
 export function storeRoutes(endpoint: Endpoint, inquiries: Inquiries): void {
   const open = (c: Context): { spec: StoreSpec; reader: Reader } => {
     const spec = storeNamed(inquiries.subject.plan, c.req.param('name')!);

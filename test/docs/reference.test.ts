@@ -13,9 +13,9 @@ it('lists every error code, and no other', () => {
 });
 
 it('lists every setting and metric', () => {
-  const page = read('docs/operating.md');
-  expect(found(page, /^\| `(\w+)`/gm)).toEqual(expect.arrayContaining(Object.keys(SETTINGS)));
-  expect(found(page, /`(weir_\w+)`/g)).toEqual(found(read('src/app/metrics.ts'), /\b(weir_\w+):/g));
+  const [settings, http] = [read('docs/reference/settings.md'), read('docs/reference/http.md')];
+  expect(found(settings, /^\| `(\w+)`/gm)).toEqual(expect.arrayContaining(Object.keys(SETTINGS)));
+  expect(found(http, /`(weir_\w+)`/g)).toEqual(found(read('src/app/metrics.ts'), /\b(weir_\w+):/g));
 });
 
 it('links only to files and headings that exist', () => {
@@ -42,7 +42,7 @@ it('links only to files and headings that exist', () => {
 
 it('has every page that the source and the examples point to', () => {
   const pointing = [...filesIn('src', '.ts'), ...filesIn('topologies', '.ts'), 'Dockerfile', 'bench/README.md'];
-  expect(PAGES).toEqual(expect.arrayContaining(found(pointing.map(read).join('\n'), /\b(docs\/[\w-]+\.md)/g)));
+  expect(PAGES).toEqual(expect.arrayContaining(found(pointing.map(read).join('\n'), /\b(docs\/[\w/-]+\.md)/g)));
 });
 
 it('names only files and folders that exist, in the pages about the code', () => {
@@ -52,5 +52,5 @@ it('names only files and folders that exist, in the pages about the code', () =>
 });
 
 it("lists every page in the README's table", () => {
-  expect(found(read('README.md'), /\]\((docs\/[\w-]+\.md)\)/g)).toEqual(filesIn('docs', '.md').sort());
+  expect(found(read('README.md'), /\]\((docs\/[\w/-]+\.md)\)/g)).toEqual(filesIn('docs', '.md').sort());
 });
