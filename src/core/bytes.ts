@@ -8,18 +8,18 @@ export type ByteString = string;
 export type Payload = string | Buffer;
 
 /** What `write` and `toString` call on every Node version, after checks that take as long as a short text does. */
-interface Unchecked extends Buffer {
-  utf8Write(text: string, at: number, most: number): number;
-  latin1Slice(start: number, end: number): string;
-}
+const { utf8Write, latin1Slice } = Buffer.prototype as {
+  utf8Write: (this: Buffer, text: string, at: number, most: number) => number;
+  latin1Slice: (this: Buffer, start: number, end: number) => string;
+};
 
 /** Writes up to `most` bytes, for which there must be room, and says how many it did. */
 export function writeUtf8(target: Buffer, text: string, at: number, most: number = target.length - at): number {
-  return (target as Unchecked).utf8Write(text, at, most);
+  return utf8Write.call(target, text, at, most);
 }
 
 export function readLatin1(source: Buffer, start: number, end: number): string {
-  return (source as Unchecked).latin1Slice(start, end);
+  return latin1Slice.call(source, start, end);
 }
 
 export function isAscii(text: string): boolean {

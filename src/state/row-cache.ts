@@ -1,4 +1,4 @@
-import type { ByteString } from '../core/bytes.js';
+import { type ByteString, readLatin1 } from '../core/bytes.js';
 import type { Stored } from './byte-store.js';
 import { copyBytes, writeByteString } from './disk-row.js';
 import { HashSlots } from './hash-slots.js';
@@ -75,7 +75,8 @@ export class RowCache {
     const end = start + view.getUint16(at + VALUE_BYTES);
     const timestamp = view.getFloat64(at + TIME);
     const flags = (bytes[at + FLAGS]! |= READ);
-    if (flags & TEXT) return { value: bytes.toString(flags & LATIN1 ? 'latin1' : undefined, start, end), timestamp };
+    if (flags & LATIN1) return { value: readLatin1(bytes, start, end), timestamp };
+    if (flags & TEXT) return { value: bytes.toString(undefined, start, end), timestamp };
     const value = Buffer.allocUnsafe(end - start);
     copyBytes(value, 0, bytes, start, end);
     return { value, timestamp };
@@ -84,12 +85,13 @@ export class RowCache {
   /** Takes the value from `source`, and gives it back as text if `row` has it as text. */
   put(store: number, hash: number, key: ByteString, row: Stored, source: Buffer, from: number, to: number): void {
     const { value } = row;
-    const latin1 = typeof value === 'string' && value.length !== to - from && !BEYOND_LATIN1.test(value);
+    const ascii = typeof value === 'string' && value.length === to - from;
+    const latin1 = typeof value === 'string' && !ascii && !BEYOND_LATIN1.test(value);
     const length = latin1 ? value.length : to - from;
     const size = sizeOf(key.length, length);
     const slot = this.#find(store, hash, key);
     let address = slot < 0 ? 0 : this.#slots.address(slot);
-    let flags = LIVE | (typeof value === 'string' ? TEXT : 0) | (latin1 ? LATIN1 : 0);
+    let flags = LIVE | (typeof value === 'string' ? TEXT : 0) | (ascii || latin1 ? LATIN1 : 0);
     if (slot >= 0) flags |= this.#pageOf(address).bytes[positionOf(address) + FLAGS]! & READ;
     if (slot < 0 || sizeAt(this.#pageOf(address), positionOf(address)) !== size) {
       if (slot >= 0) this.#remove(slot);
