@@ -22,6 +22,10 @@ export function readLatin1(source: Buffer, start: number, end: number): string {
   return latin1Slice.call(source, start, end);
 }
 
+export function dataViewOf(bytes: Buffer): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
 export function isAscii(text: string): boolean {
   let bits = 0;
   for (let i = 0; i < text.length; i++) bits |= text.charCodeAt(i);

@@ -41,6 +41,10 @@ export interface Log {
   allCommitted(group: string): Promise<OffsetCommit[]>;
   /** The members that the group has now. Those on one of Kafka's newer protocols show as one, with no client id. */
   groupMembers(group: string): Promise<{ readonly clientId: string; readonly protocol: string }[]>;
+  /** The share of one of the group's members. Undefined if it has none, or is rebalancing. */
+  anyShare(group: string): Promise<Share | undefined>;
+  /** Ends a member's session, if there is one. */
+  evict(group: string, instanceId: string): Promise<void>;
   /** Sets the offsets of a group that has no members. */
   setOffsets(group: string, offsets: readonly OffsetCommit[]): Promise<void>;
   /** Without a transactional id the writer is only idempotent, and `commit` and `abort` do nothing. */

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { crc32 } from 'node:zlib';
-import { type ByteString, type Payload, writeUtf8 } from '../core/bytes.js';
+import { type ByteString, dataViewOf, type Payload, writeUtf8 } from '../core/bytes.js';
 import type { KeyRange, Stored } from './byte-store.js';
 
 /** A key on disk is the store's number and the key. A value is a timestamp, the bytes, and a CRC-32 of all before it. */
@@ -25,6 +25,8 @@ export function copyBytes(target: Buffer, at: number, source: Buffer, from: numb
 /** Lays out one row at a time in memory that it reuses, since LevelDB copies what it is given. */
 export class RowEncoder {
   readonly #scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
+  readonly #scratchData = dataViewOf(this.#scratch);
+  #data = this.#scratchData;
   /** Views of the scratch space by their bounds. Making one costs more than the rest of a small row. */
   readonly #views = new Map<number, Uint8Array>();
   buffer = this.#scratch;
@@ -35,7 +37,8 @@ export class RowEncoder {
   key(id: number, key: ByteString, room = 0): Uint8Array {
     const most = ID_BYTES + key.length + room;
     this.buffer = most > SCRATCH_BYTES ? Buffer.allocUnsafe(most) : this.#scratch;
-    this.buffer.writeUInt32BE(id, 0);
+    this.#data = most > SCRATCH_BYTES ? dataViewOf(this.buffer) : this.#scratchData;
+    this.#data.setUint32(0, id);
     writeByteString(this.buffer, ID_BYTES, key);
     return this.#view(0, ID_BYTES + key.length);
   }
@@ -49,11 +52,12 @@ export class RowEncoder {
   /** The value for the key that was laid out last. */
   value(keyBytes: number, value: Payload, timestamp: number): Uint8Array {
     const { buffer } = this;
-    const start = buffer.writeDoubleBE(timestamp, keyBytes);
+    this.#data.setFloat64(keyBytes, timestamp);
+    const start = keyBytes + TIME_BYTES;
     let end = start + value.length;
     if (typeof value === 'string') end = start + writeUtf8(buffer, value, start);
     else buffer.set(value, start);
-    buffer.writeUInt32BE(crc32(this.#view(0, end)), end);
+    this.#data.setUint32(end, crc32(this.#view(0, end)));
     this.valueStart = start;
     this.valueEnd = end;
     return this.#view(keyBytes, end + CRC_BYTES);

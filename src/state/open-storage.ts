@@ -7,6 +7,7 @@ import { Database, isDamage } from './database.js';
 import { diskFailed, type Gate, rootCause } from './disk-errors.js';
 import { DiskStore, land, type Sealed } from './disk-store.js';
 import { memoryShares } from './memory-shares.js';
+import { placeOf } from './place.js';
 import { RowCache } from './row-cache.js';
 import { dataPath, lostWrites, removeData } from './slot-files.js';
 import { type Slot, takeSlot, temporarySlot } from './slot.js';
@@ -30,7 +31,7 @@ export async function openStorage(options: StorageOptions): Promise<Storage> {
   let slot: Slot | undefined;
   try {
     slot = await (options.temporary ? temporarySlot(gate) : takeSlot(stateDir, appId, options.slot ?? 0, gate));
-    const storage = new SlotStorage(slot, options, gate);
+    const storage = new SlotStorage(slot, await gate(placeOf(slot.directory)), options, gate);
     await storage.open();
     return storage;
   } catch (error) {
@@ -44,6 +45,7 @@ const keyOf = (name: string, partition: number): string => `${partition} ${name}
 class SlotStorage implements Storage {
   readonly directory: string;
   readonly processId: number;
+  readonly place: string;
   readonly #slot: Slot;
   readonly #options: StorageOptions;
   readonly #gate: Gate;
@@ -53,9 +55,10 @@ class SlotStorage implements Storage {
   #rebuilding: Promise<void> | undefined;
   #closing: Promise<void> | undefined;
 
-  constructor(slot: Slot, options: StorageOptions, gate: Gate) {
+  constructor(slot: Slot, place: string, options: StorageOptions, gate: Gate) {
     this.directory = slot.directory;
     this.processId = slot.processId;
+    this.place = place;
     this.#slot = slot;
     this.#options = options;
     this.#gate = gate;

@@ -1,4 +1,4 @@
-import { type ByteString, readLatin1 } from '../core/bytes.js';
+import { type ByteString, dataViewOf, readLatin1 } from '../core/bytes.js';
 import type { Stored } from './byte-store.js';
 import { copyBytes, writeByteString } from './disk-row.js';
 import { HashSlots } from './hash-slots.js';
@@ -166,7 +166,7 @@ export class RowCache {
     if (crowded && pages.length < this.#mostPages && taken < this.#wantedBytes && !this.#slots.full) {
       const bytes = Buffer.allocUnsafeSlow(this.#pageBytes);
       this.#current = pages.length;
-      pages.push({ number: pages.length + 1, bytes, view: new DataView(bytes.buffer, bytes.byteOffset), end: 0 });
+      pages.push({ number: pages.length + 1, bytes, view: dataViewOf(bytes), end: 0 });
     } else {
       this.#current = (this.#current + 1) % pages.length;
       this.#sweep(pages[this.#current]!, crowded);

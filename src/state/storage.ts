@@ -10,6 +10,8 @@ export interface Storage {
   readonly directory: string;
   /** Random, below 2^52, and the same for as long as the slot exists, also when its data is rebuilt. */
   readonly processId: number;
+  /** The same for whoever locks this directory here, even after it was deleted. */
+  readonly place: string;
   /** Every store that has a checkpoint here. */
   held(): { readonly name: string; readonly partition: number; readonly checkpoint: Checkpoint }[];
   /** The same object for the same name and partition, until it is dropped. */

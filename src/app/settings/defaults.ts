@@ -13,7 +13,7 @@ export function runtimeSettings(settings: Settings, graph: Graph): RuntimeSettin
     onError: settings.onError ?? graph.onError ?? 'fail',
     offsetReset: settings.offsetReset ?? 'fail',
     commitIntervalMs,
-    idleCommitMs: commitIntervalMs / 5,
+    idleCommitMs: commitIntervalMs / 10,
     purgeIntervalMs: 30_000,
     sessionTimeoutMs: settings.sessionTimeout ?? 10_000,
     transactionTimeoutMs: settings.transactionTimeout ?? 10_000,

@@ -1,3 +1,5 @@
+import { PUNCTUATION } from '../../core/json-punctuation.js';
+
 /** The deepest nesting of arrays and objects in one record. */
 export const MAX_DEPTH = 500;
 
@@ -7,14 +9,7 @@ export const TOO_DEEP = -3;
 
 const NEWLINE = 0x0a;
 const SPACE = 0x20;
-const QUOTE = 0x22;
-const COMMA = 0x2c;
-const COLON = 0x3a;
-const OPEN_ARRAY = 0x5b;
-const BACKSLASH = 0x5c;
-const CLOSE_ARRAY = 0x5d;
-const OPEN_OBJECT = 0x7b;
-const CLOSE_OBJECT = 0x7d;
+const { QUOTE, COMMA, COLON, OPEN_ARRAY, BACKSLASH, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT } = PUNCTUATION;
 
 /**
  * Where the JSON value at `start` ends, or `MORE`, `BROKEN` or `TOO_DEEP`. It leaves the grammar to `JSON.parse`, and

@@ -9,6 +9,7 @@ import type {
   OffsetCommit,
   Partition,
   Position,
+  Share,
   TopicInfo,
   Writer,
 } from '../log.js';
@@ -111,6 +112,20 @@ export class EmbeddedLog implements Log {
     return this.#link.call(() =>
       [...this.#broker.group(group).seats.keys()].map((clientId) => ({ clientId, protocol: 'weir' })),
     );
+  }
+
+  anyShare(name: string): Promise<Share | undefined> {
+    return this.#link.call(() => {
+      const { phase, seats } = this.#broker.group(name);
+      return phase === 'stable' ? [...seats.values()][0]?.share : undefined;
+    });
+  }
+
+  evict(name: string, instanceId: string): Promise<void> {
+    return this.#link.call(() => {
+      const group = this.#broker.group(name);
+      if (group.seats.has(instanceId)) group.remove([instanceId]);
+    });
   }
 
   setOffsets(name: string, offsets: readonly OffsetCommit[]): Promise<void> {

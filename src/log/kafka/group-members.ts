@@ -1,9 +1,9 @@
 import { quote } from '../../core/errors.js';
-import type { Log } from '../log.js';
+import type { Log, Share } from '../log.js';
 import { byName } from './answers.js';
 import type { Cluster } from './cluster.js';
 import { check, CODE, grant, type Subject } from './error-codes.js';
-import { describeGroup, listGroups } from './protocol/group-requests.js';
+import { decodeShare, describeGroup, type GroupDescription, leaveGroup, listGroups } from './protocol/group-requests.js';
 
 type Members = Awaited<ReturnType<Log['groupMembers']>>;
 
@@ -26,13 +26,33 @@ export async function groupMembers(cluster: Cluster, group: string): Promise<Mem
   return !listed || ['Empty', 'Dead'].includes(listed.state) ? [] : [{ clientId: '', protocol: listed.type }];
 }
 
+export async function anyShare(cluster: Cluster, group: string): Promise<Share | undefined> {
+  const described = await describe(cluster, group);
+  const share = described?.state === 'Stable' ? described.members[0]?.share : undefined;
+  return share?.length ? decodeShare(share) : undefined;
+}
+
+export function evict(cluster: Cluster, group: string, instanceId: string): Promise<void> {
+  return cluster.askCoordinator('group', group, leaveGroup(group, '', instanceId), (answer) => {
+    if (answer.error === CODE.unknownMember || answer.error === CODE.groupNotFound) return;
+    check(answer, () => ({
+      action: `remove a member of the group ${quote(group)}`,
+      groupGrant: grant('Read', 'Group', group),
+    }));
+  });
+}
+
+async function classicMembers(cluster: Cluster, group: string): Promise<Members | undefined> {
+  const described = await describe(cluster, group);
+  return described?.members.map(({ clientId }) => ({ clientId, protocol: described.protocol }));
+}
+
 /** Undefined if no classic group has this name. */
-function classicMembers(cluster: Cluster, group: string): Promise<Members | undefined> {
+function describe(cluster: Cluster, group: string): Promise<GroupDescription | undefined> {
   return cluster.askCoordinator('group', group, describeGroup(group), (answers) => {
     const answer = byName([group], answers)[0]!;
     if (answer.error === CODE.groupNotFound) return undefined;
     check(answer, () => describing(group));
-    if (answer.state === 'Dead') return undefined;
-    return answer.clientIds.map((clientId) => ({ clientId, protocol: answer.protocol }));
+    return answer.state === 'Dead' ? undefined : answer;
   });
 }

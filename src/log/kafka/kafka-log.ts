@@ -3,7 +3,7 @@ import type { Log } from '../log.js';
 import { Cluster } from './cluster.js';
 import { ConnectionPool } from './connection-pool.js';
 import { Fetcher } from './fetcher.js';
-import { groupMembers } from './group-members.js';
+import { anyShare, evict, groupMembers } from './group-members.js';
 import { kafkaClient } from './kafkajs/client.js';
 import { runConsumer } from './kafkajs/consumer.js';
 import { lineMaker } from './kafkajs/line.js';
@@ -38,6 +38,8 @@ export function kafkaLog(options: KafkaLogOptions): Log {
     committed: (group, partitions, { stable }) => committed(cluster, group, partitions, stable),
     allCommitted: (group) => allCommitted(cluster, group),
     groupMembers: (group) => groupMembers(cluster, group),
+    anyShare: (group) => anyShare(cluster, group),
+    evict: (group, instanceId) => evict(cluster, group, instanceId),
     setOffsets: (group, offsets) => setOffsets(cluster, group, offsets),
     writer: (writerOptions) => new KafkaWriter(cluster, { ...writerOptions, compression }),
     join(group) {

@@ -98,10 +98,8 @@ export class KafkaWriter implements Writer {
   #end(verb: 'commit' | 'abort'): Promise<void> {
     return this.#call(async ({ identity }) => {
       if (this.#id === undefined || this.#partitions.size + this.#groups.size === 0) return;
-      const request = requests.endTxn(this.#id, identity, verb === 'commit');
-      const judge = (answer: Outcome): void => check(answer, () => this.#subject(verb));
       try {
-        await this.#cluster.askCoordinator('transaction', this.#id, request, judge, ONCE);
+        await this.#askToEnd(this.#id, identity, verb, ONCE);
       } catch (error) {
         if (verb === 'commit' && !isWeirError(error, 'WEIR_TRANSACTION_FENCED')) this.#undecided = identity;
         throw error;
@@ -118,14 +116,19 @@ export class KafkaWriter implements Writer {
   async #insistOnCommit(): Promise<void> {
     const [id, identity] = [this.#id, this.#undecided];
     if (id === undefined || identity === undefined) return;
-    const judge = (answer: Outcome): void => check(answer, () => this.#subject('commit'));
     try {
-      await this.#cluster.askCoordinator('transaction', id, requests.endTxn(id, identity, true), judge);
+      await this.#askToEnd(id, identity, 'commit');
     } catch (error) {
       if (!isWeirError(error, 'WEIR_TRANSACTION_FENCED')) throw error;
       this.#cluster.logger.warn({ reason: reasonOf(error) }, 'A commit that had no answer can no longer be asked for');
     }
     this.#undecided = undefined;
+  }
+
+  #askToEnd(id: string, identity: requests.Producer, verb: 'commit' | 'abort', options?: typeof ONCE): Promise<void> {
+    const judge = (answer: Outcome): void => check(answer, () => this.#subject(verb));
+    const request = requests.endTxn(id, identity, verb === 'commit');
+    return this.#cluster.askCoordinator('transaction', id, request, judge, options);
   }
 
   async #addPartitions(id: string, identity: requests.Producer, all: readonly PartitionBatches[]): Promise<void> {

@@ -17,6 +17,8 @@ export type Shape = readonly {
 
 export interface Subscription extends AssignmentRules {
   readonly processId: number;
+  /** See `Storage.place`. */
+  readonly place?: string;
   readonly startedAt: number;
   /** A broker rebalances only for a subscription that has changed, so asking for a rebalance changes this. */
   readonly round: number;
@@ -31,6 +33,7 @@ export interface Subscription extends AssignmentRules {
 /** One worker's part in a generation. */
 export interface Seat extends Duties {
   readonly processId: number;
+  readonly place?: string | undefined;
   readonly address: string | undefined;
   /** Of the subscription that this answers. A static member that comes back is given its old seat unasked. */
   readonly fingerprint: string;
@@ -102,6 +105,7 @@ export async function lead(
 
   const seats = all.map((worker): Seat => ({
     processId: worker.processId,
+    place: worker.place,
     address: worker.address,
     fingerprint: fingerprintOf(worker),
     ...(duties[eligible.indexOf(worker)] ?? { active: [], standby: [], warming: [] }),

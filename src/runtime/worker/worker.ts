@@ -7,6 +7,7 @@ import { Crew } from './crew.js';
 import { type Environment, processName } from '../environment.js';
 import { decodeSeats, encodeSubscription, fingerprintOf, lead, shapeOf } from '../group/protocol.js';
 import { heldOffsets } from '../group/held.js';
+import { evictPredecessor } from '../group/predecessor.js';
 import { persist, retryDelay } from '../persist.js';
 import { markMoved, Recovery, relapseOf, replaying } from '../recovery.js';
 import type { TaskHost } from '../task/host.js';
@@ -55,6 +56,7 @@ export class Worker {
     const { env, crew, signal } = this;
     const { appId, sessionTimeoutMs, address, standbys, acceptableLag } = env.settings;
     await persist(env, signal, () => crew.mendWriter());
+    await evictPredecessor(env, signal);
     signal.throwIfAborted();
     const shape = shapeOf(env.deployment);
     crew.member = env.log.join({
@@ -67,6 +69,7 @@ export class Worker {
       subscription: () =>
         encodeSubscription({
           ...{ shape, address, standbys, acceptableLag, processId: env.processId },
+          place: env.storage.place,
           startedAt: this.#startedAt,
           round: this.#round,
           active: this.term?.mandate.seat.active ?? [],

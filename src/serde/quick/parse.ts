@@ -1,7 +1,7 @@
 // Most records are small, compact and ASCII, and have the fields that earlier ones had. Reading those straight from their
 // bytes takes under half the time of `JSON.parse`. Whatever else comes is left to that.
 import { byteStringOf } from '../../core/byte-range.js';
-import { type Payload, writeUtf8 } from '../../core/bytes.js';
+import { dataViewOf, type Payload, writeUtf8 } from '../../core/bytes.js';
 import { PUNCTUATION } from '../../core/json-punctuation.js';
 import { Lessons } from './compile.js';
 import { type Cursor, ObjectReader } from './object-reader.js';
@@ -20,8 +20,6 @@ const REST = 8;
 const [NULL, TRUE, FALS] = ['null', 'true', 'fals'].map((word) => Buffer.from(word).readInt32LE());
 const LETTER_E = 0x65;
 
-const viewOf = (bytes: Buffer): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-
 /** Each method gives undefined to give up, which no JSON stands for. */
 export class QuickParser implements Cursor {
   readonly #scratch = Buffer.allocUnsafeSlow(3 * LONGEST);
@@ -29,7 +27,7 @@ export class QuickParser implements Cursor {
   readonly #lessons = new Lessons();
   /** The last bytes that were read, which are mostly the next as well. */
   #bytes: Buffer = this.#scratch;
-  view = viewOf(this.#scratch);
+  view = dataViewOf(this.#scratch);
   at = 0;
   end = 0;
   #resting = 0;
@@ -64,7 +62,7 @@ export class QuickParser implements Cursor {
   }
 
   #whole(bytes: Buffer, start: number, end: number): unknown {
-    if (bytes !== this.#bytes) this.view = viewOf((this.#bytes = bytes));
+    if (bytes !== this.#bytes) this.view = dataViewOf((this.#bytes = bytes));
     this.at = start;
     this.end = end;
     const value = this.value(0);

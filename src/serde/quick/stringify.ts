@@ -1,6 +1,6 @@
 // Most records are small, with short ASCII text and whole numbers. Writing those byte by byte takes half the time of
 // checking them and calling `JSON.stringify`, which is the largest cost of a stateful topology.
-import { readLatin1 } from '../../core/bytes.js';
+import { dataViewOf, readLatin1 } from '../../core/bytes.js';
 import { PUNCTUATION } from '../../core/json-punctuation.js';
 import { ObjectWriters } from './object-writers.js';
 
@@ -17,7 +17,7 @@ const EIGHT_DIGITS = 1e8;
 const NULL = Buffer.from('null').readInt32LE();
 
 const out = Buffer.allocUnsafeSlow(BYTES);
-const view = new DataView(out.buffer, out.byteOffset, BYTES);
+const view = dataViewOf(out);
 const compiled = new ObjectWriters(view, write);
 let writing = false;
 
@@ -50,7 +50,7 @@ function write(value: unknown, at: number, depth: number): number {
 }
 
 /** Apart, so that `write` is small enough to be inlined. */
-function writeOther(value: unknown, at: number, depth: number): number {
+function writeOther(value: NonNullable<unknown> | undefined, at: number, depth: number): number {
   if (typeof value === 'boolean') return writeWord(value ? 'true' : 'false', at);
   if (typeof value !== 'object' || depth === DEEPEST || (value as { toJSON?: unknown }).toJSON !== undefined)
     return GIVE_UP;

@@ -93,20 +93,25 @@ export const offsetFetch = (
   }),
 });
 
-export const describeGroup = (
-  group: string,
-): Request<(Outcome & { name: string; state: string; protocol: string; clientIds: string[] })[]> => ({
+export interface GroupDescription extends Outcome {
+  readonly name: string;
+  readonly state: string;
+  readonly protocol: string;
+  readonly members: readonly { readonly clientId: string; readonly share: Buffer }[];
+}
+
+export const describeGroup = (group: string): Request<GroupDescription[]> => ({
   api: { name: 'DescribeGroups', key: 15, version: 2 },
   write: (w) => w.count(1).string(group),
   read: (r) =>
     r.throttle().array(() => {
       const error = r.int16();
       const [name, state, , protocol] = [r.string(), r.string(), r.string(), r.string()];
-      const clientIds = r.array(() => {
-        const [, clientId] = [r.string(), r.string(), r.string(), r.bytes(), r.bytes()];
-        return clientId;
+      const members = r.array(() => {
+        const [, clientId, , , share] = [r.string(), r.string(), r.string(), r.bytes(), r.bytes()];
+        return { clientId, share };
       });
-      return { error, name, state, protocol, clientIds };
+      return { error, name, state, protocol, members };
     }),
 });
 
