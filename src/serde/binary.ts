@@ -27,31 +27,28 @@ interface NumberFormat<T> {
   readonly read: (buffer: Buffer, at: number) => T;
 }
 
-/** Stores share one Buffer for each whole number up to this, which spares a count one for each record. */
-const MOST_SHARED = 1024;
-
-function fixedSize<T>({ format, size, takes, accepts, write, read }: NumberFormat<T>): Serde<T> {
-  const encode = (value: T, buffer = Buffer.allocUnsafe(size)): Buffer => {
+function fixedSize<T>(
+  { format, size, takes, accepts, write, read }: NumberFormat<T>,
+  shared?: (value: T) => Buffer | undefined,
+): Serde<T> {
+  const encode = (value: T): Buffer => {
     if (!accepts(value)) {
       const got =
         typeof value === 'number' || typeof value === 'bigint' ? `the ${typeof value} ${value}` : sortOf(value);
       throw cannotSerialize(`Expected ${takes}, but got ${got}. Convert it, or use another serde.`);
     }
+    const buffer = Buffer.allocUnsafe(size);
     write(buffer, value);
     return buffer;
   };
-  const shared = Array.from<Buffer | undefined>({ length: MOST_SHARED + 1 });
   return binary(
     format,
-    (value) => encode(value),
+    encode,
     (buffer, start, end) => {
       if (end - start === size) return read(buffer, start);
       throw cannotDeserialize(`${format} takes ${size} bytes, not ${end - start}. Use the serde that wrote them`);
     },
-    (value) =>
-      typeof value === 'number' && value > 0 && value <= MOST_SHARED && Number.isInteger(value)
-        ? (shared[value] ??= encode(value, Buffer.alloc(size)))
-        : encode(value),
+    shared && ((value) => shared(value) ?? encode(value)),
   );
 }
 
@@ -84,7 +81,7 @@ const INT64 = fixedSize<bigint>({
 
 const WORD = 2 ** 32;
 
-const SAFE_INT64 = fixedSize<number>({
+const SAFE_INT64_FORMAT: NumberFormat<number> = {
   format: 'int64',
   size: 8,
   takes: 'a safe integer',
@@ -100,7 +97,12 @@ const SAFE_INT64 = fixedSize<number>({
       `${buffer.readBigInt64BE(at)} is too large for a number. Use int64(), which gives a bigint`,
     );
   },
-});
+};
+
+/** Stores share one Buffer for each small whole number, which spares a count one for each record. */
+const SMALL_COUNTS = Array.from({ length: 1024 }, (_, count) => Buffer.of(0, 0, 0, 0, 0, 0, count >> 8, count & 0xff));
+
+const SAFE_INT64 = fixedSize(SAFE_INT64_FORMAT, (value) => (Number.isInteger(value) ? SMALL_COUNTS[value] : undefined));
 
 const DOUBLE = fixedSize<number>({
   format: 'double',

@@ -4,18 +4,24 @@ import type { DatabaseSizes } from './database.js';
 const KB = 1024;
 const MB = 1024 * KB;
 
-/** An open table file keeps its index and its own filter in memory. */
+/** An open table file, of 2 MB, keeps its index and its own filter in memory. */
 const TABLE_BYTES = 32 * KB;
+/** The fewest that LevelDB accepts, and the most that it maps. */
+const [FEWEST_TABLES, MOST_TABLES] = [74, 1000];
 
-/** Divides a worker's memory for state. LevelDB holds two write buffers; an eighth is left for the batch in hand. */
+/**
+ * Divides a worker's memory for state. LevelDB holds two write buffers. Open tables come before cached rows: they serve
+ * sixty times their size, and a read that must first open its table takes four times as long.
+ */
 export function memoryShares(bytes: number): { rows: number; filters: number; database: DatabaseSizes } {
+  const tables = Math.min(MOST_TABLES * TABLE_BYTES, (bytes * 11) / 32);
   return {
-    rows: (bytes * 3) / 8,
+    rows: Math.min((bytes * 3) / 8, (bytes * 19) / 32 - tables),
     filters: bytes / 8,
     database: {
       writeBufferSize: clamp(64 * KB, bytes / 8, 16 * MB),
       cacheSize: clamp(64 * KB, bytes / 32, 2 * MB),
-      maxOpenFiles: clamp(74, (bytes * 3) / 32 / TABLE_BYTES, 1000),
+      maxOpenFiles: clamp(FEWEST_TABLES, tables / TABLE_BYTES, MOST_TABLES),
     },
   };
 }

@@ -20,7 +20,7 @@ export function valueEnd(text: string, start: number, maxDepth: number = MAX_DEP
   if (first === QUOTE) return stringEnd(text, start);
   if (first !== OPEN_OBJECT && first !== OPEN_ARRAY) return wordEnd(text, start);
   let depth = 0;
-  let previous = COMMA;
+  let previous: number = COMMA;
   for (let at = start; at < text.length; at++) {
     const code = text.charCodeAt(at);
     if (code <= SPACE) continue;

@@ -1,11 +1,12 @@
 import type { ByteString } from '../../core/bytes.js';
 import { WeirError } from '../../core/errors.js';
+import { knownOptions } from '../../core/known-options.js';
 import { fromBatches, type Sequence } from '../../pull/sequence.js';
 import type { ByteReader, Entry, KeyRange } from '../../state/byte-store.js';
 import { justAfter, prefixEnd } from '../../state/key-parts.js';
 import type { ScanOptions } from '../../topology/store.js';
 
-const OPTIONS = ['prefix', 'gte', 'lt', 'after', 'reverse', 'limit'];
+const OPTIONS = ['prefix', 'gte', 'lt', 'after', 'reverse', 'limit'] as const;
 
 /** The rows that `options` asks for. Each is decoded only when it is pulled. */
 export function scanRows<T>(
@@ -14,14 +15,11 @@ export function scanRows<T>(
   options: ScanOptions<unknown> | undefined,
   decode: (entry: Entry) => T,
 ): Sequence<T> {
-  const { limit = Infinity } = options ?? {};
-  if (typeof (options ?? {}) !== 'object' || Object.keys(options ?? {}).some((name) => !OPTIONS.includes(name))) {
-    throw new WeirError('WEIR_BAD_ARGUMENT', `A scan takes only the options { ${OPTIONS.join(', ')} }.`);
-  }
+  const { limit = Infinity, ...bounds } = knownOptions('WEIR_BAD_ARGUMENT', options, 'A scan', OPTIONS);
   if (limit !== Infinity && !(Number.isSafeInteger(limit) && limit >= 0)) {
     throw new WeirError('WEIR_BAD_ARGUMENT', "A scan's limit must be a whole number, not below 0.");
   }
-  const range = rangeOf(options ?? {}, encodeKey);
+  const range = rangeOf(bounds, encodeKey);
   const empty = range.lt !== undefined && range.lt <= (range.gte ?? '');
   return fromBatches(() => reader.scan(range))
     .take(empty ? 0 : limit)

@@ -73,4 +73,3 @@ function choice(followers: Followers, before: readonly string[]): string {
   });
   return `${branches.join('\n')} return undefined;`;
 }
-

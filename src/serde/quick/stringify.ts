@@ -23,7 +23,7 @@ let writing = false;
 
 /** The four digits of each number below 10,000, as a word. */
 const DIGITS = new Int32Array(10_000).map(
-  (_, n) => 0x30303030 | (n / 1000) | ((n / 100) % 10 << 8) | ((n / 10) % 10 << 16) | (n % 10 << 24),
+  (_, n) => 0x30303030 | (n / 1000) | (((n / 100) % 10) << 8) | (((n / 10) % 10) << 16) | ((n % 10) << 24),
 );
 
 /** What `JSON.stringify` gives, if the value is small and is sure to come back from it. Else undefined. */

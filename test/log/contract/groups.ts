@@ -40,6 +40,26 @@ export function groupContract(subject: LogSubject) {
     expect(a.error).toBeUndefined();
   });
 
+  it('shows a share of a settled group, and hands over that of an evicted member at once', async () => {
+    const { log, group, a, b } = await openPair(LONG_SESSION);
+    expect(await log.anyShare(`${group}-unknown`)).toBeUndefined();
+    await log.evict(`${group}-unknown`, 'a');
+    await log.evict(group, 'nobody');
+    expect([[0], [1]]).toContainEqual((await log.anyShare(group)).partitions.map(({ partition }) => partition));
+    await a.log.close();
+    await log.evict(group, 'a');
+    expect((await b.among('b')).partitions).toEqual([0, 1]);
+  });
+
+  it('lets a member that was evicted while alive join again', async () => {
+    const { log, group, a } = await openPair(LONG_SESSION);
+    const { memberId } = a.held.membership;
+    await log.evict(group, 'a');
+    await until(() => expect(a.held.membership.memberId).not.toBe(memberId));
+    expect((await a.among('a', 'b')).partitions).toEqual([0]);
+    expect(a.error).toBeUndefined();
+  });
+
   it.each([
     ['leader', 'killed'],
     ['follower', 'closed'],
