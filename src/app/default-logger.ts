@@ -20,8 +20,12 @@ function printable(value: unknown, within: readonly object[]): unknown {
   const inner = (member: unknown): unknown => printable(member, [...within, value]);
   if (Array.isArray(value)) return value.map(inner);
   if ('toJSON' in value && typeof value.toJSON === 'function') return inner((value.toJSON as () => unknown)());
-  const ofError = value instanceof Error && { type: value.name, message: value.message, stack: value.stack };
+  const ofError = value instanceof Error && hiddenFields(value);
   return Object.fromEntries(Object.entries({ ...ofError, ...value }).map(([name, member]) => [name, inner(member)]));
+}
+
+function hiddenFields({ name, message, stack, cause, errors }: Error & { readonly errors?: unknown }): object {
+  return { type: name, message, stack, cause, errors };
 }
 
 /** For an application that was given no logger: trouble is told, and nothing else. */

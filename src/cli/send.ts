@@ -1,7 +1,7 @@
 import { systemClock } from '../core/clock.js';
 import { WeirError } from '../core/errors.js';
 import type { Pending } from '../core/pending.js';
-import { describe, missingDeadLetters, prepareSerdes } from '../runtime/deploy/deploy.js';
+import { topicsWithRules, missingDeadLetters, prepareSerdes } from '../runtime/deploy/prepare-topics.js';
 import { topicName } from '../runtime/deploy/deployment.js';
 import { checkRenames, unknownTopics, usersTopics } from '../runtime/deploy/required-topics.js';
 import { inletsOf, type InputFlags, openLanes, progressOf } from './input/lanes.js';
@@ -27,11 +27,11 @@ export function send(invocation: Invocation<InputFlags>): Promise<void> {
     const cluster = { log, settings, logger, clock: systemClock };
     const names = inlets.map(({ spec }) => topicName(spec, settings));
     await ensureTopics(names, subject);
-    const topics = await describe(names, cluster);
+    const topics = await topicsWithRules(names, cluster);
     await Promise.all(inlets.map(({ spec }, i) => prepareSerdes(spec, names[i]!, { logger, writes: true })));
     const letters = typeof settings.onError === 'string' ? [] : [settings.onError.deadLetter];
     for (const name of letters) await log.createTopics(await missingDeadLetters(name, names, cluster));
-    const deadLetters = await describe(letters, cluster);
+    const deadLetters = await topicsWithRules(letters, cluster);
     const writer = log.writer({ transactionTimeoutMs: 0 });
     await writer.reset();
     const loader = new Loader({

@@ -5,6 +5,11 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof value === 'object' && value !== null && typeof (value as PromiseLike<unknown>).then === 'function';
 }
 
+/** Changes a result that may be a promise, and makes no promise if it is not. */
+export function mapResult<T>(result: unknown, change: (value: unknown) => T): T | Promise<T> {
+  return isThenable(result) ? Promise.resolve(result).then(change) : change(result);
+}
+
 /** Runs `then` once `pending` has finished: at once, if it already has. */
 export function andThen(pending: Pending, then: () => Pending): Pending {
   return pending === undefined ? then() : pending.then(then);

@@ -1,5 +1,4 @@
 import { quote, WeirError } from '../core/errors.js';
-import { withFields } from '../core/logger.js';
 import { storeSpecOf, type StoreDefinition } from '../topology/store.js';
 import type { TransformNode } from '../topology/stream-nodes.js';
 import type { TransformerContext } from '../topology/transformer.js';
@@ -32,7 +31,7 @@ export function createContext(node: TransformNode, scope: Scope, calls: Calls, t
       calls.checkOpen();
       return scope.streamTime();
     },
-    logger: withFields(scope.logger, { node: node.label }),
+    logger: scope.logger,
     signal: scope.signal,
   };
 }

@@ -1,10 +1,7 @@
 import { isWeirError, quote, reasonOf, WeirError } from '../core/errors.js';
 import { isRecoverable } from '../log/log.js';
-import { partitionsOf } from './commit/progress.js';
-import type { TaskSpec } from './deploy/deployment.js';
 import type { Environment } from './environment.js';
-import { isAtOrAfter, type Relapse } from './task/intake.js';
-import type { Fatal } from './task/unit.js';
+import type { Relapse } from './task/relapse.js';
 
 const DAY_MS = 86_400_000;
 const MOST_DAMAGE = 3;
@@ -24,22 +21,6 @@ export function overtaken(task: string): Error {
 /** Reading on could miss a delete. A new term judges the store by the age of its checkpoint. */
 export function overslept(topic: string): Error {
   return new Setback(`${quote(topic)} has not been read for longer than it keeps its tombstones.`);
-}
-
-/**
- * A record that fails behind a concurrent step spoils its interval, since later records are under way. So that the
- * earlier ones are still committed, the interval is done again, up to that record.
- */
-export function relapseOf({ clean, origin, error }: Fatal, earlier: Relapse | undefined): Relapse | undefined {
-  if (clean || origin.offset < 0) return undefined;
-  const nearer =
-    earlier === undefined || (isAtOrAfter(earlier.origin, origin) && origin.offset < earlier.origin.offset);
-  return nearer ? { origin, error } : undefined;
-}
-
-/** Whether a task that starts at these positions has the record behind it: another worker has had more luck with it. */
-export function isOvertaken({ origin }: Relapse, spec: TaskSpec, positions: readonly number[]): boolean {
-  return partitionsOf(spec).some((at, i) => isAtOrAfter({ ...at, offset: positions[i]! - 1 }, origin));
 }
 
 export function replaying({ error }: Relapse): Error {

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { type Payload, toBuffer } from '../core/bytes.js';
-import { isThenable } from '../core/pending.js';
+import { mapResult } from '../core/pending.js';
 import { codecOf, isBuiltIn } from './codec.js';
 import type { SomeSerde } from './serde.js';
 
@@ -25,9 +25,9 @@ export function jsonFormOf(serde: SomeSerde): JsonForm {
     toWire,
     toValue(_, wire) {
       const bytes = toBuffer(wire);
-      return then(codec.read(bytes, 0, bytes.length), validate);
+      return mapResult(codec.read(bytes, 0, bytes.length), validate);
     },
-    print: (buffer, start, end) => then(codec.read(buffer, start, end), toJson),
+    print: (buffer, start, end) => mapResult(codec.read(buffer, start, end), toJson),
   };
 }
 
@@ -54,10 +54,6 @@ const WIRE_FORMS: Readonly<Record<string, JsonForm['toWire']>> = {
 
 function textAt(buffer: Buffer, start: number, end: number): string {
   return buffer.toString(undefined, start, end);
-}
-
-function then<T>(value: unknown, next: (value: unknown) => T): T | Promise<T> {
-  return isThenable(value) ? Promise.resolve(value).then(next) : next(value);
 }
 
 /** Bytes are text if they are UTF-8, and else `{ "base64": ... }`. */

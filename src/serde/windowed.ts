@@ -1,6 +1,6 @@
 import { fromByteString, toBuffer, toByteString, type ByteString, type Payload } from '../core/bytes.js';
 import { int64Part, readInt64Part } from '../core/integer-parts.js';
-import { isThenable } from '../core/pending.js';
+import { mapResult } from '../core/pending.js';
 import { builtIn, codecOf } from './codec.js';
 import { cannotDeserialize, cannotSerialize, sortOf } from './refusal.js';
 import type { SomeSerde } from './serde.js';
@@ -56,10 +56,6 @@ export function windowedSerde(inner: SomeSerde, size: number | undefined): SomeS
       validate: (read: unknown) => mapResult(validate((read as Some).key), (key) => ({ ...(read as Some), key })),
     }),
   });
-}
-
-function mapResult<T>(result: unknown, change: (value: unknown) => T): T | Promise<T> {
-  return isThenable(result) ? Promise.resolve(result).then(change) : change(result);
 }
 
 function checked(windowed: Some, size: number | undefined): Some {

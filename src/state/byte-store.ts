@@ -1,6 +1,6 @@
 import type { ByteString, Payload } from '../core/bytes.js';
 
-/** A stored value. It may be the cache's own object, which the next write changes: read it at once and keep nothing. */
+/** A stored value. It may be an uncommitted write itself, which the next write changes: read it at once and keep nothing. */
 export interface Stored {
   readonly value: Payload;
   readonly timestamp: number;

@@ -3,7 +3,7 @@ import type { ByteString, Payload } from '../core/bytes.js';
 import { isWeirError, reasonOf, WeirError } from '../core/errors.js';
 import type { Entry, KeyRange, Scan, Stored } from './byte-store.js';
 import { diskFailed, type Gate, rootCause, stateDamaged } from './disk-errors.js';
-import { decodeRow, diskKey, diskRange, RowEncoder, storeKey } from './disk-row.js';
+import { decodeRow, diskKey, diskRange, RowEncoder, keyFromDisk } from './disk-row.js';
 
 /** What `level` has on Node, beyond what its types promise for browsers too. */
 type NativeLevel = Level<Uint8Array, Buffer> & {
@@ -85,7 +85,7 @@ export class Database {
     return {
       next: async () => {
         const rows = await this.#io(() => iterator.nextv((size = Math.min(SCAN_ENTRIES, size * 4))));
-        return rows.map(([key, row]): Entry => ({ key: storeKey(key), ...this.#checked(key, row) }));
+        return rows.map(([key, row]): Entry => ({ key: keyFromDisk(key), ...this.#checked(key, row) }));
       },
       close: () => this.#io(() => iterator.close()),
     };
@@ -93,7 +93,7 @@ export class Database {
 
   async keys(id: number, gte: ByteString, limit: number): Promise<ByteString[]> {
     const keys = await this.#io(() => this.#level.keys<Buffer>({ ...diskRange(id, { gte }), limit }).all());
-    return keys.map(storeKey);
+    return keys.map(keyFromDisk);
   }
 
   /** Runs `work` once all earlier work has ended. LevelDB reorders writes that overlap. */

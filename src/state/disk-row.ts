@@ -90,7 +90,7 @@ export function diskKey(id: number, key: ByteString): Buffer {
   return bytes;
 }
 
-export function storeKey(onDisk: Buffer): ByteString {
+export function keyFromDisk(onDisk: Buffer): ByteString {
   return onDisk.toString('latin1', ID_BYTES);
 }
 

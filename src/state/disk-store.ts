@@ -93,7 +93,7 @@ export class DiskStore implements LocalStore {
       const row = toChangelog ? toChangelog(write) : write;
       if (row !== undefined) changelog(row.key, row.value, row.timestamp);
     }
-    return { count: rows.all.length + index.all.length, store: this, rows, index };
+    return { store: this, rows, index };
   }
 
   /** From here on the writes count as committed, whatever becomes of the task. */

@@ -12,6 +12,7 @@ import { RowCache } from './row-cache.js';
 import { dataPath, lostWrites, removeData } from './slot-files.js';
 import { type Slot, takeSlot, temporarySlot } from './slot.js';
 import type { Checkpoint, LocalStore, SealedWrites, Storage } from './storage.js';
+import { storeKey } from './store-key.js';
 
 export interface StorageOptions {
   readonly stateDir: string;
@@ -39,8 +40,6 @@ export async function openStorage(options: StorageOptions): Promise<Storage> {
     throw diskFailed(slot?.directory ?? stateDir, error);
   }
 }
-
-const keyOf = (name: string, partition: number): string => `${partition} ${name}`;
 
 class SlotStorage implements Storage {
   readonly directory: string;
@@ -84,20 +83,20 @@ class SlotStorage implements Storage {
   }
 
   store(name: string, partition: number, layout: StoreLayout): LocalStore {
-    let store = this.#stores.get(keyOf(name, partition));
+    let store = this.#stores.get(storeKey(name, partition));
     if (store === undefined) {
       store = new DiskStore(this.#disk, (this.#lastId = idAfter(this.#lastId)), name, partition);
-      this.#stores.set(keyOf(name, partition), store);
+      this.#stores.set(storeKey(name, partition), store);
     }
     store.layout = layout;
     return store;
   }
 
   async drop(name: string, partition: number): Promise<void> {
-    const store = this.#stores.get(keyOf(name, partition));
+    const store = this.#stores.get(storeKey(name, partition));
     if (store === undefined) return;
     const { database } = this.#disk;
-    this.#stores.delete(keyOf(name, partition));
+    this.#stores.delete(storeKey(name, partition));
     store.close();
     await database.write(() => putListing(database, store.id, null));
     this.#sweep(database, store.id);
@@ -154,7 +153,7 @@ class SlotStorage implements Storage {
     this.#lastId = Math.max(this.#lastId, id);
     if (listing === null) return this.#sweep(this.#disk.database, id);
     const { name, partition, checkpoint } = listing;
-    this.#stores.set(keyOf(name, partition), new DiskStore(this.#disk, id, name, partition, checkpoint));
+    this.#stores.set(storeKey(name, partition), new DiskStore(this.#disk, id, name, partition, checkpoint));
   }
 
   async #startAfresh(): Promise<void> {

@@ -66,5 +66,5 @@ export interface LocalStore {
 
 /** An interval's writes, on their way to the disk. */
 export interface SealedWrites {
-  readonly count: number;
+  readonly store: LocalStore;
 }

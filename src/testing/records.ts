@@ -7,6 +7,7 @@ import { recordDecoder } from '../operators/decode.js';
 import type { TopicSpec } from '../topology/node.js';
 import { codecsOf } from '../topology/topic.js';
 import type { TopicWriter } from './topic-writer.js';
+import { partitionsOf } from '../runtime/lag/backlog.js';
 
 const FIELDS = ['key', 'value', 'timestamp', 'headers'];
 
@@ -70,9 +71,9 @@ export function addRecords(
 type Output = TestOutput<unknown, unknown>;
 
 /** All that is committed. Each partition keeps its order, and they are merged by time. */
-export async function readRecords(log: Log, spec: TopicSpec, { name, partitions }: TopicInfo): Promise<Output[]> {
+export async function readRecords(log: Log, spec: TopicSpec, topic: TopicInfo): Promise<Output[]> {
   const decode = recordDecoder({ ...spec, timestamp: undefined });
-  const all = Array.from({ length: partitions }, (_, partition) => ({ topic: name, partition }));
+  const all = partitionsOf(topic);
   const [starts, ends] = await Promise.all([log.listOffsets(all, 'start'), log.listOffsets(all, 'end')]);
   const read: { record: Output; time: number }[] = [];
   for (const at of all) {

@@ -6,7 +6,7 @@ import { systemClock } from '../core/clock.js';
 import { type Duration, toMillis } from '../core/duration.js';
 import { isWeirError, quote, WeirError } from '../core/errors.js';
 import { silentLogger } from '../core/logger.js';
-import { describe, prepareSerdes } from '../runtime/deploy/deploy.js';
+import { topicsWithRules, prepareSerdes } from '../runtime/deploy/prepare-topics.js';
 import type { DeployedTopic } from '../runtime/deploy/deployment.js';
 import type { TopicSpec } from '../topology/node.js';
 import type { StoreDefinition } from '../topology/store.js';
@@ -137,7 +137,7 @@ export class TestRun {
   async #open(spec: TopicSpec, writes: boolean): Promise<DeployedTopic> {
     const name = this.#cluster.nameOf(spec.name);
     await prepareSerdes(spec, name, { writes });
-    return (await describe([name], { log: this.#cluster.log, clock: systemClock, logger: silentLogger }))[0]!;
+    return (await topicsWithRules([name], { log: this.#cluster.log, clock: systemClock, logger: silentLogger }))[0]!;
   }
 }
 

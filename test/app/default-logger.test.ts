@@ -23,3 +23,8 @@ it('prints what JSON would throw at', () => {
   const printed = { id: '1', at: '1970-01-01T00:00:00.000Z', retries: ['[Circular]'] };
   expect(logged({ first: request, again: request })).toMatchObject([{ first: printed, again: printed }]);
 });
+
+it("prints an error's causes", () => {
+  const err = new TypeError('fetch failed', { cause: new AggregateError([new Error('refused')]) });
+  expect(logged({ err })).toMatchObject([{ err: { cause: { errors: [{ message: 'refused' }] } } }]);
+});

@@ -4,7 +4,7 @@ import { systemClock } from '../../src/core/clock.js';
 import { silentLogger as logger } from '../../src/core/logger.js';
 import { RecordCursor } from '../../src/log/batch/record-cursor.js';
 import { EmbeddedCluster } from '../../src/log/embedded/cluster.js';
-import { describe } from '../../src/runtime/deploy/deploy.js';
+import { topicsWithRules } from '../../src/runtime/deploy/prepare-topics.js';
 import { TopicWriter } from '../../src/testing/topic-writer.js';
 import { interpret } from './interpret.js';
 
@@ -20,7 +20,7 @@ export async function bareCase(testCase, { purges = false } = {}) {
   const positions = new Map();
 
   async function write(steps) {
-    for (const topic of await describe([...inputs.keys()], { log, clock: systemClock, logger })) {
+    for (const topic of await topicsWithRules([...inputs.keys()], { log, clock: systemClock, logger })) {
       const writer = new TopicWriter(log, topic);
       for (const [name, key, value, timestamp] of steps) {
         if (name === topic.name) writer.add(key === null ? null : toByteString(key), value, timestamp, []);

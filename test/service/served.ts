@@ -3,7 +3,7 @@ import { onTestFinished } from 'vitest';
 import { assembleApp } from '../../src/app/assemble-app.js';
 import { systemClock } from '../../src/core/clock.js';
 import { silentLogger } from '../../src/core/logger.js';
-import { describe } from '../../src/runtime/deploy/deploy.js';
+import { topicsWithRules } from '../../src/runtime/deploy/prepare-topics.js';
 import { serve } from '../../src/service/routes.js';
 import { addRecords } from '../../src/testing/records.js';
 import { TopicWriter } from '../../src/testing/topic-writer.js';
@@ -36,7 +36,7 @@ export function call(port, path, { headers = {}, method = 'GET', body = undefine
 }
 
 export async function write(log, topic, records, name = topic.name) {
-  const [deployed] = await describe([name], { log, clock: systemClock, logger: silentLogger });
+  const [deployed] = await topicsWithRules([name], { log, clock: systemClock, logger: silentLogger });
   const writer = new TopicWriter(log, deployed);
   addRecords(writer, topic, records, Date.now());
   await writer.flush();

@@ -1,4 +1,3 @@
-import { quote, WeirError } from '../../core/errors.js';
 import type { StreamRecord } from '../../core/record.js';
 import { codecOf, type Codec } from '../../serde/codec.js';
 import type { ByteStore, Row } from '../../state/byte-store.js';
@@ -7,7 +6,7 @@ import { TimeIndex } from '../../state/time-index.js';
 import type { StoreSpec } from '../../topology/node.js';
 import type { Mark, Scope } from '../operator.js';
 import { packRecord, unpackRecord, unreadable } from './packed-record.js';
-import type { StoreKind } from './store-kind.js';
+import { internalKind, type StoreKind } from './store-kind.js';
 
 const BY_TIME = 't';
 const TIME_BYTES = 8;
@@ -78,15 +77,7 @@ function restore({ key, value, timestamp }: Row, store: ByteStore): void {
   }
 }
 
-function notForUsers({ name }: StoreSpec): never {
-  throw new WeirError(
-    'WEIR_UNKNOWN_STORE',
-    `The store ${quote(name)} holds a join's waiting records, and cannot be read.`,
-  );
-}
-
-export const recordQueueKind: StoreKind = {
-  layout: () => ({ fromChangelog: restore }),
-  read: notForUsers,
-  open: notForUsers,
-};
+export const recordQueueKind: StoreKind = internalKind(
+  () => ({ fromChangelog: restore }),
+  "holds a join's waiting records, and cannot be read.",
+);

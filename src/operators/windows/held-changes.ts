@@ -1,11 +1,9 @@
 import { fromByteString, toBuffer, type ByteString, type Payload } from '../../core/bytes.js';
-import { quote, WeirError } from '../../core/errors.js';
 import type { ByteStore, Row } from '../../state/byte-store.js';
 import { int32Part, int64Part, readInt64Part } from '../../state/key-parts.js';
 import { TimeIndex } from '../../state/time-index.js';
-import type { StoreSpec } from '../../topology/node.js';
 import { packRecord, unpackRecord, unreadable, type PackedRecord } from '../stores/packed-record.js';
-import type { StoreKind } from '../stores/store-kind.js';
+import { internalKind, type StoreKind } from '../stores/store-kind.js';
 
 export const BY_TIME = 't';
 
@@ -59,15 +57,7 @@ function restore({ key, value, timestamp }: Row, store: ByteStore): void {
   if (after !== undefined) times.add(after, key);
 }
 
-function notForUsers({ name }: StoreSpec): never {
-  throw new WeirError(
-    'WEIR_UNKNOWN_STORE',
-    `The store ${quote(name)} holds what suppress() has not sent on yet, and cannot be read. Add .store() after it.`,
-  );
-}
-
-export const suppressKind: StoreKind = {
-  layout: () => ({ fromChangelog: restore }),
-  read: notForUsers,
-  open: notForUsers,
-};
+export const suppressKind: StoreKind = internalKind(
+  () => ({ fromChangelog: restore }),
+  'holds what suppress() has not sent on yet, and cannot be read. Add .store() after it.',
+);

@@ -12,7 +12,7 @@ export interface Progress {
   readonly note: TaskNote | undefined;
 }
 
-export function partitionsOf({ inputs, partition }: TaskSpec): Partition[] {
+export function inputsOf({ inputs, partition }: TaskSpec): Partition[] {
   return inputs.map(({ topic }) => ({ topic: topic.name, partition }));
 }
 
@@ -24,7 +24,7 @@ export async function loadProgress(
   signal: AbortSignal,
 ): Promise<Progress[]> {
   if (tasks.length === 0) return [];
-  const partitions = tasks.flatMap(partitionsOf);
+  const partitions = tasks.flatMap(inputsOf);
   for (let attempt = 0; ; attempt++) {
     const committed = await persist(env, signal, () => env.log.committed(env.settings.appId, partitions, { stable }));
     if (committed !== 'unstable') {

@@ -1,27 +1,16 @@
-import { quote, reasonOf, WeirError } from '../../core/errors.js';
-import type { SerdeUse } from '../../serde/serde.js';
-import { isRecoverable, type NewTopic } from '../../log/log.js';
+import type { NewTopic } from '../../log/log.js';
 import type { Graph } from '../../topology/graph.js';
 import type { TopicSpec } from '../../topology/node.js';
 import type { Plan } from '../../topology/plan.js';
 import { codecsOf } from '../../topology/topic.js';
 import { changelogName, type DeployedTopic, type Deployment, taskId, topicName } from './deployment.js';
-import type { Environment } from '../environment.js';
 import { KeyWatch } from './key-watch.js';
 import { lostOffsets, replaceOffsets } from './lost-offsets.js';
+import { type Cluster, topicsWithRules, missingDeadLetters, prepareSerdes } from './prepare-topics.js';
 import { topicNeeds, usersTopics } from './required-topics.js';
-import { DEFAULT_MAX_BYTES, TopicRules } from './topic-rules.js';
 import { manifestOf } from '../upgrade/manifest.js';
 import { writeManifest } from '../upgrade/manifest-topic.js';
 import { type Review, reviewUpgrade } from '../upgrade/review.js';
-
-type Cluster = Pick<Environment, 'log' | 'settings' | 'clock' | 'logger'> & {
-  /** Aborts when the application has ended. */
-  readonly ended?: AbortSignal;
-};
-
-/** Room in the dead-letter topic for the headers that say what went wrong. */
-const DEAD_LETTER_HEADER_BYTES = 16 * 1024;
 
 export interface Survey {
   /** The topics that a start would create. */
@@ -56,7 +45,7 @@ export async function deploy(graph: Graph, plan: Plan, cluster: Cluster): Promis
   const specs = plan.topics;
   const stores = plan.stages.flatMap((stage) => stage.stores);
   const names = [...specs.map((spec) => topicName(spec, settings)), ...stores.map((s) => changelogName(s, settings))];
-  const topics = new Map((await describe(names, cluster)).map((topic) => [topic.name, topic]));
+  const topics = new Map((await topicsWithRules(names, cluster)).map((topic) => [topic.name, topic]));
   const topic = (spec: TopicSpec): DeployedTopic => topics.get(topicName(spec, settings))!;
   const written = new Set(plan.stages.flatMap((stage) => stage.outputs));
   const use = { signal: cluster.ended, logger: cluster.logger };
@@ -83,62 +72,6 @@ export async function deploy(graph: Graph, plan: Plan, cluster: Cluster): Promis
     changelog: (store) => topics.get(changelogName(store, settings))!,
     clusterId: await log.clusterId(),
     keyWatch: (spec) => watches.get(spec),
-    deadLetters: typeof onError === 'string' ? undefined : (await describe([onError.deadLetter], cluster))[0],
+    deadLetters: typeof onError === 'string' ? undefined : (await topicsWithRules([onError.deadLetter], cluster))[0],
   };
-}
-
-export async function prepareSerdes(
-  { key, value }: TopicSpec,
-  topic: string,
-  use: Omit<SerdeUse, 'topic' | 'isKey'> = {},
-): Promise<void> {
-  await key?.prepare?.({ ...use, topic, isKey: true });
-  await value.prepare?.({ ...use, topic, isKey: false });
-}
-
-/** The dead-letter topic, unless it exists, with room for the largest record of any input. */
-export async function missingDeadLetters(
-  name: string,
-  inputs: readonly string[],
-  cluster: Cluster,
-): Promise<NewTopic[]> {
-  if (inputs.includes(name)) {
-    throw new WeirError(
-      'WEIR_BAD_SETTING',
-      `the dead-letter topic ${quote(name)} is an input too, so a bad record would go round for ever. Name another.`,
-    );
-  }
-  const [found, ...present] = await cluster.log.describeTopics([name, ...inputs]);
-  if (found) return [];
-  const topics = await describe(
-    present.flatMap((info) => info?.name ?? []),
-    cluster,
-  );
-  const maxBytes = Math.max(DEFAULT_MAX_BYTES, ...topics.map(({ rules }) => rules.maxBytes)) + DEAD_LETTER_HEADER_BYTES;
-  const config = { 'cleanup.policy': 'delete', 'max.message.bytes': String(Math.min(maxBytes, 2 ** 31 - 1)) };
-  return [{ name, partitions: 1, replicationFactor: cluster.settings.replicationFactor, config }];
-}
-
-/** Each topic with its rules. */
-export async function describe(
-  names: readonly string[],
-  { log, clock, logger }: Omit<Cluster, 'settings'>,
-): Promise<DeployedTopic[]> {
-  const found = await log.describeTopics(names);
-  return Promise.all(
-    names.map(async (name, i) => {
-      const info = found[i];
-      if (!info)
-        throw new WeirError('WEIR_UNKNOWN_TOPIC', `there is no topic ${quote(name)} on the broker. Create it.`);
-      const config = await log.topicConfig(name).catch((error: unknown) => {
-        if (isRecoverable(error)) throw error;
-        logger.warn(
-          { topic: name, reason: reasonOf(error) },
-          "Cannot read a topic's settings; assuming Kafka's defaults",
-        );
-        return {};
-      });
-      return { ...info, rules: new TopicRules(name, config, clock) };
-    }),
-  );
 }

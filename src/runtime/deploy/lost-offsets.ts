@@ -25,7 +25,7 @@ export async function lostOffsets(plan: Plan, cluster: Cluster): Promise<string[
     const store = await storeWithState(stage, cluster);
     if (store === undefined) continue;
     const unread = inputs.map((spec) => topicName(spec, settings)).filter((topic) => !committed.has(topic));
-    if (!(await holdRecords(log, unread)) || (await isBeingRead(roots, cluster))) continue;
+    if (!(await haveStableRecords(log, unread)) || (await isBeingRead(roots, cluster))) continue;
     if (settings.offsetReset === 'fail') throw offsetsLost(settings.appId, store, unread);
     const all = plan.stages.flatMap((one) => one.inputs).map((spec) => topicName(spec, settings));
     return all.filter((topic) => !committed.has(topic));
@@ -51,7 +51,7 @@ export async function replaceOffsets(topics: readonly string[], { log, settings,
 }
 
 async function storeWithState({ stores }: Stage, { log, settings }: Cluster): Promise<string | undefined> {
-  for (const store of stores) if (await holdRecords(log, [changelogName(store, settings)])) return store.name;
+  for (const store of stores) if (await haveStableRecords(log, [changelogName(store, settings)])) return store.name;
   return undefined;
 }
 
@@ -62,7 +62,7 @@ async function isBeingRead(topics: readonly string[], { log, settings: { appId }
   return offsets === 'unstable' || offsets.some((offset) => offset !== undefined);
 }
 
-async function holdRecords(log: Log, topics: readonly string[]): Promise<boolean> {
+async function haveStableRecords(log: Log, topics: readonly string[]): Promise<boolean> {
   for (const partition of await partitionsIn(log, topics)) {
     if ((await backlogOf(log, [partition]))[0]!.lag > 0) return true;
   }

@@ -1,6 +1,6 @@
 import type { Environment } from '../environment.js';
 import { sourceOf } from '../restore/open-replicas.js';
-import { storeKey } from '../restore/store-key.js';
+import { storeKey } from '../../state/store-key.js';
 
 /** For each task that has state on this disk, the sum of its changelog offsets. */
 export function heldOffsets({ storage, deployment }: Environment): [task: string, offsets: number][] {

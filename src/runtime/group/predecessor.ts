@@ -12,12 +12,13 @@ export async function evictPredecessor(env: Environment, signal: AbortSignal): P
   const { log, logger, storage, settings } = env;
   const evict = async (): Promise<void> => {
     const share = await log.anyShare(settings.appId);
-    for (const { place, processId } of share ? decodeSeats(share.data) : []) {
-      if (place !== storage.place || processId === env.processId) continue;
-      const instanceId = processName(settings.appId, processId);
-      await log.evict(settings.appId, instanceId);
-      logger.info({ instanceId }, 'Removed the member that had this state directory before');
-    }
+    const seats = share ? decodeSeats(share.data) : [];
+    const [former, twin] = seats.filter(({ place }) => place === storage.place);
+    // Machines that were cloned while they ran have one place, and are all alive.
+    if (!former || twin || seats.some(({ processId }) => processId === env.processId)) return;
+    const instanceId = processName(settings.appId, former.processId);
+    await log.evict(settings.appId, instanceId);
+    logger.info({ instanceId }, 'Removed the member that had this state directory before');
   };
   await unlessAborted(
     evict().catch((error: unknown) => logger.debug({ reason: reasonOf(error) }, 'Could not remove a former member')),

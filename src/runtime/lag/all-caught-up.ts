@@ -1,4 +1,5 @@
 import type { Stage } from '../../topology/plan.js';
+import { partitionsOf } from './backlog.js';
 import { caughtUp } from './caught-up.js';
 import { persist } from '../persist.js';
 import type { Worker } from '../worker/worker.js';
@@ -31,11 +32,7 @@ export function stagesCaughtUp(
 
 export async function globalsCaughtUp(worker: Worker, signal: AbortSignal): Promise<void> {
   const { env } = worker;
-  const partitions = env.deployment.plan.globals
-    .map(({ topic }) => env.deployment.topic(topic))
-    .flatMap(({ name, partitions }) =>
-      Array.from({ length: partitions }, (_, partition) => ({ topic: name, partition })),
-    );
+  const partitions = env.deployment.plan.globals.map(({ topic }) => env.deployment.topic(topic)).flatMap(partitionsOf);
   if (partitions.length === 0) return;
   const ends = await persist(env, signal, () => env.log.listOffsets(partitions, 'end'));
   const reached = (): boolean =>

@@ -1,7 +1,7 @@
 import { sleep } from '../../core/clock.js';
 import type { Stage } from '../../topology/plan.js';
 import { caughtUp } from './caught-up.js';
-import { partitionsOf } from '../commit/progress.js';
+import { inputsOf } from '../commit/progress.js';
 import type { TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
 import { persist } from '../persist.js';
@@ -73,7 +73,7 @@ export class LagProbe {
     await caughtUp(this.#env, upstream, signal, { sources: true });
     if (clock.now() - startedAt > PROMPT_MS + 2 * upstream.length * settings.commitIntervalMs) return;
     const tasks = [...this.#findings.keys()].filter((task) => task.stage === stage);
-    const ends = [...(await persist(this.#env, signal, () => log.listOffsets(tasks.flatMap(partitionsOf), 'end')))];
+    const ends = [...(await persist(this.#env, signal, () => log.listOffsets(tasks.flatMap(inputsOf), 'end')))];
     for (const task of tasks) {
       const finding = { at, ends: ends.splice(0, task.inputs.length) };
       if (at >= (this.#findings.get(task)?.at ?? -Infinity)) this.#findings.set(task, finding);

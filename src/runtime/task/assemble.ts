@@ -9,7 +9,7 @@ import { Duties } from './duties.js';
 import type { TaskHost } from './host.js';
 import { Idleness } from './idleness.js';
 import { Input } from './input.js';
-import { Intake, type Relapse } from './intake.js';
+import { Intake } from './intake.js';
 import { Interval } from './interval.js';
 import { Lanes } from './lanes.js';
 import { link, type LinkedNode } from './link.js';
@@ -17,6 +17,7 @@ import { Marks } from './marks.js';
 import { scopes } from './scope.js';
 import { TaskStores } from './task-stores.js';
 import { Unit } from './unit.js';
+import type { Relapse } from './relapse.js';
 
 /** The committed state from which a task begins. */
 export interface Beginning {

@@ -1,8 +1,8 @@
-import type { WeirError } from '../../core/errors.js';
 import { isThenable, type Pending } from '../../core/pending.js';
-import type { Origin, StreamRecord } from '../../core/record.js';
+import type { StreamRecord } from '../../core/record.js';
 import type { Step } from '../../operators/operator.js';
 import type { Input } from './input.js';
+import { isAtOrAfter, type Relapse } from './relapse.js';
 import type { Unit } from './unit.js';
 
 /** No unit of work could be begun. */
@@ -13,12 +13,6 @@ export interface Entrance {
   readonly step: Step;
   /** Counts a record whose topic's `timestamp` gave a negative time. */
   readonly drop: () => void;
-}
-
-/** A record at which a task is to fail again, without processing it. */
-export interface Relapse {
-  readonly origin: Origin;
-  readonly error: WeirError;
 }
 
 /** Brings a task its next record: the oldest among its inputs, so that a backlog joins as live data would. */
@@ -133,8 +127,4 @@ export class Intake {
     if (record.timestamp > this.streamTime) this.streamTime = record.timestamp;
     return step(record);
   }
-}
-
-export function isAtOrAfter(origin: Origin, other: Origin): boolean {
-  return origin.topic === other.topic && origin.partition === other.partition && origin.offset >= other.offset;
 }

@@ -11,8 +11,9 @@ import { assemble, type Assembled, type Beginning } from './assemble.js';
 import type { NodeDuty } from './duties.js';
 import type { TaskHost } from './host.js';
 import type { Input } from './input.js';
-import { IDLE, type Relapse } from './intake.js';
+import { IDLE } from './intake.js';
 import type { Parcel } from './interval.js';
+import type { Relapse } from './relapse.js';
 
 /** A task's part of the memory budget. */
 export interface Allowance {

@@ -3,7 +3,7 @@ import type { Member, Writer } from '../../log/log.js';
 import { Throttle } from '../commit/throttle.js';
 import type { Environment } from '../environment.js';
 import { Scheduler } from '../scheduler.js';
-import type { Relapse } from '../task/intake.js';
+import type { Relapse } from '../task/relapse.js';
 import type { Task } from '../task/task.js';
 
 /** How long transformers may take to close. */

@@ -1,5 +1,5 @@
 import { quote, WeirError } from '../../core/errors.js';
-import { loadProgress, partitionsOf, type Progress, sameProgress } from '../commit/progress.js';
+import { loadProgress, inputsOf, type Progress, sameProgress } from '../commit/progress.js';
 import type { TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
 import { persist } from '../persist.js';
@@ -12,7 +12,7 @@ export async function startingPositions(
   signal: AbortSignal,
 ): Promise<number[][]> {
   if (tasks.length === 0) return [];
-  const partitions = tasks.flatMap(({ spec }) => partitionsOf(spec));
+  const partitions = tasks.flatMap(({ spec }) => inputsOf(spec));
   const list = (at: 'start' | 'end'): Promise<number[]> =>
     persist(env, signal, () => env.log.listOffsets(partitions, at));
   const [starts, ends] = await Promise.all([list('start'), list('end')]);

@@ -12,13 +12,13 @@ import type { Seat } from '../group/protocol.js';
 import { LagProbe } from '../lag/lag-probe.js';
 import { inputBytes, intervalBytes, leastBudget } from '../memory.js';
 import { startingPositions } from './positions.js';
-import { isOvertaken } from '../recovery.js';
 import { warnOfMismatch } from '../restore/mismatch.js';
 import { openReplicas, storeOfGlobal, storesOfTask } from '../restore/open-replicas.js';
 import type { Replica } from '../restore/replica.js';
 import { Restorer } from '../restore/restorer.js';
 import { checkForTornCommit } from '../restore/torn-commit.js';
 import type { TaskHost } from '../task/host.js';
+import { isPast } from '../task/relapse.js';
 import { Task } from '../task/task.js';
 import { dropUnusedStores, purgeConsumed, watchDisk, watchTopics } from './upkeep.js';
 
@@ -176,7 +176,7 @@ export class Term {
         await checkForTornCommit(env, spec, progress, replicas, signal);
         await warnOfMismatch(env, spec, progress, replicas);
         signal.throwIfAborted();
-        if (crew.relapse && isOvertaken(crew.relapse, spec, positions[i]!)) crew.relapse = undefined;
+        if (crew.relapse && isPast(crew.relapse, spec, positions[i]!)) crew.relapse = undefined;
         const task = new Task(env, this.#hooks.host, {
           spec,
           progress,

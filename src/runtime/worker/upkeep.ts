@@ -6,7 +6,7 @@ import type { TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
 import { persist } from '../persist.js';
 import { requireSoundDisk } from '../recovery.js';
-import { storeKey } from '../restore/store-key.js';
+import { storeKey } from '../../state/store-key.js';
 import type { Task } from '../task/task.js';
 
 // Chores that go on beside the tasks, until the signal aborts.

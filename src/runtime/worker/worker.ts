@@ -9,8 +9,9 @@ import { decodeSeats, encodeSubscription, fingerprintOf, lead, shapeOf } from '.
 import { heldOffsets } from '../group/held.js';
 import { evictPredecessor } from '../group/predecessor.js';
 import { persist, retryDelay } from '../persist.js';
-import { markMoved, Recovery, relapseOf, replaying } from '../recovery.js';
+import { markMoved, Recovery, replaying } from '../recovery.js';
 import type { TaskHost } from '../task/host.js';
+import { relapseOf } from '../task/relapse.js';
 import { type Mandate, Term } from './term.js';
 
 /** How long calls in flight may hold up a rebalance or a stop, before their task's interval is given up. */

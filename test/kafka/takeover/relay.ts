@@ -12,7 +12,7 @@ import { TopicWriter } from '../../../src/testing/topic-writer.js';
 import { systemClock } from '../../../src/core/clock.js';
 import { silentLogger } from '../../../src/core/logger.js';
 import { RecordCursor } from '../../../src/log/batch/record-cursor.js';
-import { describe } from '../../../src/runtime/deploy/deploy.js';
+import { topicsWithRules } from '../../../src/runtime/deploy/prepare-topics.js';
 import { root } from '../../built.js';
 import { brokers, javaClasspath, uniqueName } from '../broker.js';
 
@@ -39,7 +39,10 @@ export async function relay(workload: string, count: number) {
     await rm(directory, { recursive: true, force: true, maxRetries: 5 });
   });
   await log.createTopics([input, output].map((name) => ({ name, partitions: 4, config: { 'retention.ms': '-1' } })));
-  const writer = new TopicWriter(log, (await describe([input], { log, clock: systemClock, logger: silentLogger }))[0]);
+  const writer = new TopicWriter(
+    log,
+    (await topicsWithRules([input], { log, clock: systemClock, logger: silentLogger }))[0],
+  );
   let sent = 0;
 
   /** Sends the events up to this share of all. */

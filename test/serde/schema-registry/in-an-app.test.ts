@@ -7,7 +7,7 @@ import { TopicWriter } from '../../../src/testing/topic-writer.js';
 import { systemClock } from '../../../src/core/clock.js';
 import { silentLogger } from '../../../src/core/logger.js';
 import { EmbeddedCluster } from '../../../src/log/embedded/cluster.js';
-import { describe } from '../../../src/runtime/deploy/deploy.js';
+import { topicsWithRules } from '../../../src/runtime/deploy/prepare-topics.js';
 import { framed, smallRegistry } from './small-registry.js';
 
 const out = topic('out', { key: string(), value: string() });
@@ -24,7 +24,10 @@ async function stuckOnSecondRecord(status: number) {
   const cluster = new EmbeddedCluster();
   const log = cluster.connect();
   await log.createTopics(['in', 'out'].map((name) => ({ name, partitions: 1 })));
-  const writer = new TopicWriter(log, (await describe(['in'], { log, clock: systemClock, logger: silentLogger }))[0]);
+  const writer = new TopicWriter(
+    log,
+    (await topicsWithRules(['in'], { log, clock: systemClock, logger: silentLogger }))[0],
+  );
   for (const record of [framed(ids[0], '02'), framed(ids[1], '04'), framed(ids[0], '06')])
     writer.add('k', record, 1, []);
   await writer.flush();

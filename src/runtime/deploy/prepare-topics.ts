@@ -1,0 +1,70 @@
+import { quote, reasonOf, WeirError } from '../../core/errors.js';
+import { isRecoverable, type NewTopic } from '../../log/log.js';
+import type { SerdeUse } from '../../serde/serde.js';
+import type { TopicSpec } from '../../topology/node.js';
+import type { Environment } from '../environment.js';
+import type { DeployedTopic } from './deployment.js';
+import { DEFAULT_MAX_BYTES, TopicRules } from './topic-rules.js';
+
+export type Cluster = Pick<Environment, 'log' | 'settings' | 'clock' | 'logger'> & {
+  /** Aborts when the application has ended. */
+  readonly ended?: AbortSignal;
+};
+
+/** Room in the dead-letter topic for the headers that say what went wrong. */
+const DEAD_LETTER_HEADER_BYTES = 16 * 1024;
+
+export async function prepareSerdes(
+  { key, value }: TopicSpec,
+  topic: string,
+  use: Omit<SerdeUse, 'topic' | 'isKey'> = {},
+): Promise<void> {
+  await key?.prepare?.({ ...use, topic, isKey: true });
+  await value.prepare?.({ ...use, topic, isKey: false });
+}
+
+/** The dead-letter topic, unless it exists, with room for the largest record of any input. */
+export async function missingDeadLetters(
+  name: string,
+  inputs: readonly string[],
+  cluster: Cluster,
+): Promise<NewTopic[]> {
+  if (inputs.includes(name)) {
+    throw new WeirError(
+      'WEIR_BAD_SETTING',
+      `the dead-letter topic ${quote(name)} is an input too, so a bad record would go round for ever. Name another.`,
+    );
+  }
+  const [found, ...present] = await cluster.log.describeTopics([name, ...inputs]);
+  if (found) return [];
+  const topics = await topicsWithRules(
+    present.flatMap((info) => info?.name ?? []),
+    cluster,
+  );
+  const maxBytes = Math.max(DEFAULT_MAX_BYTES, ...topics.map(({ rules }) => rules.maxBytes)) + DEAD_LETTER_HEADER_BYTES;
+  const config = { 'cleanup.policy': 'delete', 'max.message.bytes': String(Math.min(maxBytes, 2 ** 31 - 1)) };
+  return [{ name, partitions: 1, replicationFactor: cluster.settings.replicationFactor, config }];
+}
+
+export async function topicsWithRules(
+  names: readonly string[],
+  { log, clock, logger }: Omit<Cluster, 'settings'>,
+): Promise<DeployedTopic[]> {
+  const found = await log.describeTopics(names);
+  return Promise.all(
+    names.map(async (name, i) => {
+      const info = found[i];
+      if (!info)
+        throw new WeirError('WEIR_UNKNOWN_TOPIC', `there is no topic ${quote(name)} on the broker. Create it.`);
+      const config = await log.topicConfig(name).catch((error: unknown) => {
+        if (isRecoverable(error)) throw error;
+        logger.warn(
+          { topic: name, reason: reasonOf(error) },
+          "Cannot read a topic's settings; assuming Kafka's defaults",
+        );
+        return {};
+      });
+      return { ...info, rules: new TopicRules(name, config, clock) };
+    }),
+  );
+}
