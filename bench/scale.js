@@ -71,7 +71,7 @@ const experiments = {
   partitions: () =>
     inTurn([[BUDGET], []], (flags) => steady({ records: 2e6, keys: 2e6, partitions: 64, stages: 0, flags })),
   growth: () => inTurn([{}, { records: 5e6 }, { keys: 500_000 }, { partitions: 60 }, { stages: 100 }], steady),
-  workers: () => inTurn([1, 2], (workers) => steady({ records: 60_000, partitions: 4, spin: 200, workers })),
+  workers: () => inTurn([1, 2], (workers) => steady({ records: 200_000, partitions: 4, spin: 200, workers })),
   long: () =>
     withRig(brokers, 4, async (rig) => {
       const child = rig.start('a');

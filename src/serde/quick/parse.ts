@@ -1,5 +1,5 @@
 // Most records are small, compact and ASCII, and have the fields that earlier ones had. Reading those straight from their
-// bytes takes under half the time of `JSON.parse`. Whatever else comes is left to that.
+// bytes takes about half the time of `JSON.parse`. Whatever else comes is left to that.
 import { byteStringOf } from '../../core/byte-range.js';
 import { dataViewOf, type Payload, writeUtf8 } from '../../core/bytes.js';
 import { PUNCTUATION } from '../../core/json-punctuation.js';
