@@ -3,6 +3,9 @@ import type { Logger } from '../core/logger.js';
 import type { ErrorPolicy } from '../topology/graph.js';
 import { counted } from './output.js';
 
+/** Not the start of the process, which may have installed and built the package first. */
+const STARTED_AT = performance.now();
+
 export interface Summary {
   readonly read: number;
   readonly written: number;
@@ -30,7 +33,7 @@ export function summaryOf({ graph, counters, settings }: Instance): Summary {
 /** `ending` says why it ended, unless the input did. */
 export function logSummary(logger: Logger, summary: Summary, onError: ErrorPolicy, ending?: string): void {
   const { read, written, dropped, bad } = summary;
-  const seconds = Math.round(performance.now() / 100) / 10;
+  const seconds = Math.round((performance.now() - STARTED_AT) / 100) / 10;
   const parts = [
     `Read ${counted(read, 'record')} and wrote ${written.toLocaleString('en-US')} in ${seconds} s`,
     ...Object.entries(dropped).map(([why, count]) => `dropped ${count.toLocaleString('en-US')} (${why})`),
