@@ -1,3 +1,4 @@
+import { isWeirError } from '../../core/errors.js';
 import { RecordCursor } from '../../log/batch/record-cursor.js';
 import type { Log, Partition, TopicInfo } from '../../log/log.js';
 
@@ -41,10 +42,18 @@ export async function backlogOf(log: Log, partitions: readonly Partition[], grou
 
 export async function hasRecord(log: Log, partition: Partition, from: number, end: number): Promise<boolean> {
   for (let offset = from; offset < end;) {
-    const [chunk] = await log.fetch([{ ...partition, offset }], PROBE);
-    // No progress means that the leader is behind, and then records are assumed.
-    if (chunk!.next <= offset || new RecordCursor(chunk!.batches, offset).next()) return true;
-    offset = chunk!.next;
+    try {
+      const [chunk] = await log.fetch([{ ...partition, offset }], PROBE);
+      // No progress means that the leader is behind, and then records are assumed.
+      if (chunk!.next <= offset || new RecordCursor(chunk!.batches, offset).next()) return true;
+      offset = chunk!.next;
+    } catch (error) {
+      if (!isWeirError(error, 'WEIR_OFFSET_OUT_OF_RANGE')) throw error;
+      // A running peer purges what it has read, and retention deletes, at any moment.
+      const [start] = await log.listOffsets([partition], 'start');
+      if (start! <= offset) throw error;
+      offset = start!;
+    }
   }
   return false;
 }
