@@ -1,8 +1,9 @@
 import { PUNCTUATION } from '../../core/json-punctuation.js';
-import { arePlain, compile, spell } from './compile.js';
+import { arePlain, compile, Lessons, spell } from './compile.js';
 
 /** Keeps the compiled function small enough for V8 to optimize. */
 const MOST_NAMES = 192;
+const MOST_REMEMBERED = 256;
 
 /** Where an `ObjectReader` is, and how it gets a field's value, which is undefined to give up. */
 export interface Cursor {
@@ -22,26 +23,40 @@ type Followers = Map<string, Followers>;
 export class ObjectReader {
   read: Read = () => undefined;
   readonly #first: Followers = new Map();
+  readonly #lessons = new Lessons();
+  /** Names that are data, such as ids, never come again, and must not use up the lessons. */
+  readonly #metBefore = new Set<string>();
   #names = 0;
 
-  /** Takes in every object within a small value that `JSON.parse` gave. */
+  /** Takes in the objects within a small value that `JSON.parse` gave, if one has a new order that has come twice. */
   learn(value: unknown): void {
+    const orders = ordersIn(value).filter(arePlain);
+    const repeated = orders.filter((names) => !this.#knows(names) && this.#cameBefore(names));
+    if (repeated.length === 0 || !this.#lessons.due()) return;
     if (this.#names >= MOST_NAMES) {
       this.#first.clear();
       this.#names = 0;
     }
-    const before = this.#names;
-    this.#note(value);
-    if (this.#names === before) return;
+    for (const names of orders) this.#add(names);
     const source = `const { view, end } = cursor; let at = cursor.at; ${choice(this.#first, [])}`;
     this.read = compile<Read>('cursor, depth', source) ?? this.read;
   }
 
-  #note(value: unknown): void {
-    if (typeof value !== 'object' || value === null) return;
-    for (const inner of Object.values(value)) this.#note(inner);
-    const names = Array.isArray(value) ? [] : Object.keys(value);
-    if (!arePlain(names)) return;
+  #knows(names: readonly string[]): boolean {
+    let followers: Followers | undefined = this.#first;
+    for (const name of names) followers = followers?.get(name);
+    return followers !== undefined;
+  }
+
+  #cameBefore(names: readonly string[]): boolean {
+    const order = names.join('"');
+    if (this.#metBefore.has(order)) return true;
+    if (this.#metBefore.size >= MOST_REMEMBERED) this.#metBefore.clear();
+    this.#metBefore.add(order);
+    return false;
+  }
+
+  #add(names: readonly string[]): void {
     let followers = this.#first;
     for (const name of names) {
       if (!followers.has(name)) {
@@ -51,6 +66,13 @@ export class ObjectReader {
       followers = followers.get(name)!;
     }
   }
+}
+
+/** The names of each object within a value. */
+function ordersIn(value: unknown): string[][] {
+  if (typeof value !== 'object' || value === null) return [];
+  const inner = Object.values(value).flatMap(ordersIn);
+  return Array.isArray(value) ? inner : [...inner, Object.keys(value)];
 }
 
 /** The source that goes on after the fields `before`, whose values are in `v0`, `v1` and so on. */

@@ -3,7 +3,6 @@
 import { byteStringOf } from '../../core/byte-range.js';
 import { dataViewOf, type Payload, writeUtf8 } from '../../core/bytes.js';
 import { PUNCTUATION } from '../../core/json-punctuation.js';
-import { Lessons } from './compile.js';
 import { type Cursor, ObjectReader } from './object-reader.js';
 
 const { QUOTE, COMMA, MINUS, POINT, ZERO, NINE, OPEN_ARRAY, BACKSLASH, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT } =
@@ -16,6 +15,8 @@ const DEEPEST = 8;
 const MOST_DIGITS = 15;
 /** Texts that are passed on unread after one that was given up on, so that data of another sort pays little. */
 const REST = 8;
+/** Looking at a miss means parsing it twice, so after the first few only one in so many is looked at. */
+const LOOK_EVERY = 8;
 
 const [NULL, TRUE, FALS] = ['null', 'true', 'fals'].map((word) => Buffer.from(word).readInt32LE());
 const LETTER_E = 0x65;
@@ -24,13 +25,13 @@ const LETTER_E = 0x65;
 export class QuickParser implements Cursor {
   readonly #scratch = Buffer.allocUnsafeSlow(3 * LONGEST);
   readonly #objects = new ObjectReader();
-  readonly #lessons = new Lessons();
   /** The last bytes that were read, which are mostly the next as well. */
   #bytes: Buffer = this.#scratch;
   view = dataViewOf(this.#scratch);
   at = 0;
   end = 0;
   #resting = 0;
+  #misses = 0;
 
   /** What `JSON.parse` makes of these bytes, or undefined. */
   read(bytes: Buffer, start: number, end: number): unknown {
@@ -68,7 +69,8 @@ export class QuickParser implements Cursor {
     const value = this.value(0);
     if (value !== undefined && this.at === end) return value;
     this.#resting = REST;
-    if (this.#lessons.due()) this.#learn(bytes.toString('latin1', start, end));
+    const look = ++this.#misses < LOOK_EVERY || this.#misses % LOOK_EVERY === 0;
+    if (look) this.#learn(bytes.toString('latin1', start, end));
     return undefined;
   }
 

@@ -91,6 +91,11 @@ it('leaves bytes that are not ASCII to the reader that checks them', () => {
 it('is quick again after names that never repeat', () => {
   const parser = new QuickParser();
   for (let n = 0; n < 50_000; n++) expect(parser.parse(`{"user-${n}":1}`)).toBeUndefined();
-  // The wait for a lesson is a quarter of the time that misses have gone on.
-  expect(Array.from({ length: 13_000 }, () => parser.parse('{"id":1}')).at(-1)).toEqual({ id: 1 });
+  expect(answers('{"id":1}', '', parser).at(-1)).toEqual({ id: 1 });
+});
+
+it('is quick again after text that it cannot read', () => {
+  const parser = new QuickParser();
+  for (let n = 0; n < 50_000; n++) expect(parser.parse('{"name":"é"}')).toBeUndefined();
+  expect(answers('{"id":1}', '', parser).at(-1)).toEqual({ id: 1 });
 });
