@@ -24,7 +24,14 @@ test('a leader of the first release gets the subscription that it expects', () =
 test("a member reads the first release's share", () => {
   expect(shares[0].partitions).toEqual([1, 0].map((partition) => ({ topic: 'words', partition })));
   expect(decodeSeats(shares[1].data)).toMatchObject([
-    { processId: 1, address: 'one:7071', active: ['count-1', 'count-0'], standby: [], warming: [] },
+    {
+      processId: 1,
+      place: 'q3JxT0b7mYw2LkPa',
+      address: 'one:7071',
+      active: ['count-1', 'count-0'],
+      standby: [],
+      warming: [],
+    },
     { processId: 2, active: [], standby: ['count-0', 'count-1'], warming: ['count-0'] },
   ]);
 });
