@@ -1,4 +1,5 @@
-import { backlogOf, partitionsOf } from '../runtime/lag/backlog.js';
+import { partitionsOf } from '../log/partitions.js';
+import { backlogOf } from '../runtime/lag/backlog.js';
 import { topicName } from '../runtime/deploy/deployment.js';
 import { checkRenames, unknownTopics } from '../runtime/deploy/required-topics.js';
 import { type Invocation, withCluster } from './invocation.js';

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { crc32 } from 'node:zlib';
-import { type ByteString, dataViewOf, type Payload, writeUtf8 } from '../core/bytes.js';
+import { type ByteString, dataViewOf, type Payload, readLatin1, writeUtf8 } from '../core/bytes.js';
 import type { KeyRange, Stored } from './byte-store.js';
 
 /** A key on disk is the store's number and the key. A value is a timestamp, the bytes, and a CRC-32 of all before it. */
@@ -91,7 +91,7 @@ export function diskKey(id: number, key: ByteString): Buffer {
 }
 
 export function keyFromDisk(onDisk: Buffer): ByteString {
-  return onDisk.toString('latin1', ID_BYTES);
+  return readLatin1(onDisk, ID_BYTES, onDisk.length);
 }
 
 /** Both bounds are always set, because LevelDB takes an undefined one for a key. */

@@ -7,7 +7,8 @@ import { recordDecoder } from '../operators/decode.js';
 import type { TopicSpec } from '../topology/node.js';
 import { codecsOf } from '../topology/topic.js';
 import type { TopicWriter } from './topic-writer.js';
-import { partitionsOf } from '../runtime/lag/backlog.js';
+import { partitionsOf } from '../log/partitions.js';
+import { readRange } from '../log/read-range.js';
 
 const FIELDS = ['key', 'value', 'timestamp', 'headers'];
 
@@ -78,14 +79,13 @@ export async function readRecords(log: Log, spec: TopicSpec, topic: TopicInfo): 
   const read: { record: Output; time: number }[] = [];
   for (const at of all) {
     let time = -1;
-    for (let offset = starts[at.partition]!; offset < ends[at.partition]!;) {
-      const [chunk] = await log.fetch([{ ...at, offset }], { maxBytes: 2 ** 20, waitMs: 100 });
-      for (const cursor = new RecordCursor(chunk!.batches, offset); cursor.next();) {
+    const from = { ...at, offset: starts[at.partition]! };
+    for await (const chunk of readRange(log, from, ends[at.partition]!, { maxBytes: 2 ** 20, waitMs: 100 })) {
+      for (const cursor = new RecordCursor(chunk.batches, chunk.from); cursor.next();) {
         const { key, value, timestamp, headers } = await decode(cursor, { ...at, offset: cursor.offset });
         time = Math.max(time, timestamp);
         read.push({ record: { key, value, timestamp, headers }, time });
       }
-      offset = chunk!.next;
     }
   }
   return read.sort((a, b) => a.time - b.time).map(({ record }) => record);

@@ -1,7 +1,7 @@
 import type { Instance } from '../../app/instance.js';
 import type { Pending } from '../../core/pending.js';
 import type { Log } from '../../log/log.js';
-import { partitionsOf } from '../../runtime/lag/backlog.js';
+import { partitionsOf } from '../../log/partitions.js';
 import { globalsCaughtUp } from '../../runtime/lag/all-caught-up.js';
 import type { Stage } from '../../topology/plan.js';
 import type { FileRecord, Inlet } from '../input/file-record.js';

@@ -1,6 +1,6 @@
 import type { Chunk, GroupOptions, Log, Member, Position } from '../../log/log.js';
+import { partitionsOf } from '../../log/partitions.js';
 import type { Feed } from '../../pull/channel.js';
-import { partitionsOf } from '../../runtime/lag/backlog.js';
 import type { Deployment } from '../../runtime/deploy/deployment.js';
 import { upstreamOf } from '../../runtime/lag/upstream.js';
 import type { Stage } from '../../topology/plan.js';

@@ -1,7 +1,7 @@
 import { quote, WeirError } from '../../core/errors.js';
 import type { Feed } from '../../pull/channel.js';
 import type { Chunk, GroupOptions, Member, Membership, Position, Share } from '../log.js';
-import { keyOf } from '../partition-key.js';
+import { keyOf } from '../partitions.js';
 import type { Broker } from './broker.js';
 import type { Group, Seat } from './group.js';
 import type { Link } from './link.js';

@@ -1,6 +1,6 @@
 import { quote, WeirError } from '../../core/errors.js';
 import type { Partition } from '../log.js';
-import { keyOf } from '../partition-key.js';
+import { keyOf } from '../partitions.js';
 import { placeOf } from './error-codes.js';
 
 /** A broker's answers, in the order of the question. One that is left out must not pass for a success. */

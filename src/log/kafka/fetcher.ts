@@ -2,7 +2,7 @@ import { WeirError } from '../../core/errors.js';
 import { committedBatches } from '../batch/committed-batches.js';
 import { giveBack, hold } from '../batch/loans.js';
 import type { Chunk, Position } from '../log.js';
-import { keyOf } from '../partition-key.js';
+import { keyOf } from '../partitions.js';
 import type { Cluster } from './cluster.js';
 import type { SendOptions } from './connection-pool.js';
 import { Disturbance, PATIENCE_MS, worstOf } from './disturbance.js';

@@ -3,7 +3,7 @@ import { reasonOf, WeirError } from '../../core/errors.js';
 import type { Logger } from '../../core/logger.js';
 import type { Feed } from '../../pull/channel.js';
 import type { Chunk, Partition, Position } from '../log.js';
-import { keyOf } from '../partition-key.js';
+import { keyOf } from '../partitions.js';
 import { Disturbance } from './disturbance.js';
 import type { Fetcher, FetchResult } from './fetcher.js';
 import { PartitionReader } from './partition-reader.js';

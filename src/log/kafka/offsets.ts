@@ -1,6 +1,6 @@
 import { isWeirError, quote, WeirError } from '../../core/errors.js';
 import type { Committed, Log, Membership, OffsetCommit, Partition, Position } from '../log.js';
-import { keyOf } from '../partition-key.js';
+import { keyOf } from '../partitions.js';
 import { inOrder } from './answers.js';
 import type { Cluster } from './cluster.js';
 import { check, checkAll, CODE, grant, placeOf, type Subject } from './error-codes.js';

@@ -3,7 +3,7 @@ import { recordCount } from '../batch/layout.js';
 import { regroup } from '../batch/regroup.js';
 import type { Seal } from '../batch/seal.js';
 import type { Partition, PartitionBatches } from '../log.js';
-import { keyOf } from '../partition-key.js';
+import { keyOf } from '../partitions.js';
 import { inOrder } from './answers.js';
 import type { Cluster } from './cluster.js';
 import { worstOf } from './disturbance.js';

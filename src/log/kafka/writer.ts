@@ -2,7 +2,7 @@ import { isWeirError, quote, reasonOf, WeirError } from '../../core/errors.js';
 import { sealWith } from '../batch/seal.js';
 import type { Compression } from '../connection.js';
 import type { Log, Membership, OffsetCommit, PartitionBatches, Writer } from '../log.js';
-import { keyOf } from '../partition-key.js';
+import { keyOf } from '../partitions.js';
 import { inOrder } from './answers.js';
 import type { Cluster } from './cluster.js';
 import { allSettled } from './disturbance.js';

@@ -1,6 +1,6 @@
 import { giveBack } from '../../log/batch/loans.js';
 import type { Membership, PartitionBatches, Writer } from '../../log/log.js';
-import { keyOf } from '../../log/partition-key.js';
+import { keyOf } from '../../log/partitions.js';
 import type { Environment } from '../environment.js';
 import { requireSoundDisk } from '../recovery.js';
 import type { Replica } from '../restore/replica.js';

@@ -1,8 +1,9 @@
 import { isWeirError, quote, WeirError } from '../../core/errors.js';
 import type { Log, Partition } from '../../log/log.js';
+import { partitionsOf } from '../../log/partitions.js';
 import type { Plan, Stage } from '../../topology/plan.js';
 import type { Environment } from '../environment.js';
-import { backlogOf, partitionsOf } from '../lag/backlog.js';
+import { backlogOf } from '../lag/backlog.js';
 import { upstreamOf } from '../lag/upstream.js';
 import { changelogName, topicName } from './deployment.js';
 

@@ -1,5 +1,5 @@
+import { partitionsOf } from '../../log/partitions.js';
 import type { Stage } from '../../topology/plan.js';
-import { partitionsOf } from './backlog.js';
 import { caughtUp } from './caught-up.js';
 import { persist } from '../persist.js';
 import type { Worker } from '../worker/worker.js';

@@ -1,6 +1,6 @@
-import { isWeirError } from '../../core/errors.js';
 import { RecordCursor } from '../../log/batch/record-cursor.js';
-import type { Log, Partition, TopicInfo } from '../../log/log.js';
+import type { Log, Partition } from '../../log/log.js';
+import { readRange } from '../../log/read-range.js';
 
 /** How far a group has read one partition. */
 export interface Backlog extends Partition {
@@ -14,10 +14,6 @@ export interface Backlog extends Partition {
 }
 
 const PROBE = { maxBytes: 16 * 1024, waitMs: 0 };
-
-export function partitionsOf({ name, partitions }: TopicInfo): Partition[] {
-  return Array.from({ length: partitions }, (_, partition) => ({ topic: name, partition }));
-}
 
 /** Without a group, nothing counts as read. */
 export async function backlogOf(log: Log, partitions: readonly Partition[], group?: string): Promise<Backlog[]> {
@@ -41,19 +37,9 @@ export async function backlogOf(log: Log, partitions: readonly Partition[], grou
 }
 
 export async function hasRecord(log: Log, partition: Partition, from: number, end: number): Promise<boolean> {
-  for (let offset = from; offset < end;) {
-    try {
-      const [chunk] = await log.fetch([{ ...partition, offset }], PROBE);
-      // No progress means that the leader is behind, and then records are assumed.
-      if (chunk!.next <= offset || new RecordCursor(chunk!.batches, offset).next()) return true;
-      offset = chunk!.next;
-    } catch (error) {
-      if (!isWeirError(error, 'WEIR_OFFSET_OUT_OF_RANGE')) throw error;
-      // A running peer purges what it has read, and retention deletes, at any moment.
-      const [start] = await log.listOffsets([partition], 'start');
-      if (start! <= offset) throw error;
-      offset = start!;
-    }
+  for await (const chunk of readRange(log, { ...partition, offset: from }, end, PROBE)) {
+    // No progress means that the leader is behind, and then records are assumed.
+    if (chunk.next <= chunk.from || new RecordCursor(chunk.batches, chunk.from).next()) return true;
   }
   return false;
 }

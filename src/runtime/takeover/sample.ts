@@ -1,7 +1,9 @@
 import { RecordCursor } from '../../log/batch/record-cursor.js';
 import type { Log, OffsetCommit, TopicInfo } from '../../log/log.js';
+import { keyOf, partitionsOf } from '../../log/partitions.js';
+import { readRange } from '../../log/read-range.js';
 
-const SAMPLE_BYTES = 64 * 1024;
+const READ = { maxBytes: 64 * 1024, waitMs: 500 };
 
 /**
  * The first committed records of each partition, from `offsets` or else from its start. The cursor is the record, and
@@ -9,21 +11,22 @@ const SAMPLE_BYTES = 64 * 1024;
  */
 export async function* sample(
   log: Log,
-  { name, partitions: count }: TopicInfo,
+  topic: TopicInfo,
   offsets: readonly OffsetCommit[] = [],
 ): AsyncGenerator<{ partition: number; record: RecordCursor }> {
-  const partitions = Array.from({ length: count }, (_, partition) => ({ topic: name, partition }));
+  const partitions = partitionsOf(topic);
   const [starts, ends] = await Promise.all([log.listOffsets(partitions, 'start'), log.listOffsets(partitions, 'end')]);
-  for (let partition = 0; partition < count; partition++) {
-    const committed = offsets.find((one) => one.topic === name && one.partition === partition)?.offset ?? 0;
-    let found = false;
+  for (const at of partitions) {
+    const { partition } = at;
+    const committed = offsets.find((one) => keyOf(one) === keyOf(at))?.offset ?? 0;
+    const from = { ...at, offset: Math.max(committed, starts[partition]!) };
     // To the high watermark, since committed records can lie behind a dead writer's open transaction.
-    for (let offset = Math.max(committed, starts[partition]!); !found && offset < ends[partition]!;) {
-      const [chunk] = await log.fetch([{ topic: name, partition, offset }], { maxBytes: SAMPLE_BYTES, waitMs: 500 });
-      for (const record = new RecordCursor(chunk!.batches, chunk!.from); record.next(); found = true) {
+    for await (const chunk of readRange(log, from, ends[partition]!, READ)) {
+      let found = false;
+      for (const record = new RecordCursor(chunk.batches, chunk.from); record.next(); found = true) {
         yield { partition, record };
       }
-      offset = chunk!.next;
+      if (found) break;
     }
   }
 }

@@ -2,6 +2,7 @@ import { NO_HEADERS } from '../../core/record.js';
 import { BatchWriter } from '../../log/batch/batch-writer.js';
 import { RecordCursor } from '../../log/batch/record-cursor.js';
 import type { Log, NewTopic } from '../../log/log.js';
+import { readRange } from '../../log/read-range.js';
 import { badManifest, type Manifest, parseManifest } from './manifest.js';
 
 const KEY = 'weir-manifest';
@@ -15,16 +16,14 @@ export function manifestTopic(appId: string): NewTopic {
 export async function readManifest(log: Log, appId: string): Promise<Manifest | undefined> {
   const partition = { topic: manifestTopic(appId).name, partition: 0 };
   if ((await log.describeTopics([partition.topic]))[0] === undefined) return undefined;
-  let [offset] = await log.listOffsets([partition], 'start');
+  const [start] = await log.listOffsets([partition], 'start');
   const [end] = await log.listOffsets([partition], 'stable');
   let latest: Buffer | null = null;
-  while (offset! < end!) {
-    const [chunk] = await log.fetch([{ ...partition, offset: offset! }], READ);
-    for (const cursor = new RecordCursor(chunk!.batches, offset); cursor.next();) {
+  for await (const chunk of readRange(log, { ...partition, offset: start! }, end!, READ)) {
+    for (const cursor = new RecordCursor(chunk.batches, chunk.from); cursor.next();) {
       if (cursor.key() !== KEY) throw badManifest(partition.topic);
       latest = cursor.value();
     }
-    offset = chunk!.next;
   }
   return latest === null ? undefined : parseManifest(latest.toString(), partition.topic);
 }

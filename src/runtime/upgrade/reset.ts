@@ -1,7 +1,7 @@
 import { quote, WeirError } from '../../core/errors.js';
 import type { Log, Position, TopicInfo } from '../../log/log.js';
+import { partitionsOf } from '../../log/partitions.js';
 import type { Plan } from '../../topology/plan.js';
-import { partitionsOf } from '../lag/backlog.js';
 import { changelogName, type Naming, topicName } from '../deploy/deployment.js';
 import { type Manifest, manifestWith } from './manifest.js';
 import { manifestTopic, readManifest, writeManifest } from './manifest-topic.js';

@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import { quote, WeirError } from '../../core/errors.js';
 import type { Log } from '../../log/log.js';
-import { backlogOf, partitionsOf } from '../lag/backlog.js';
+import { partitionsOf } from '../../log/partitions.js';
+import { backlogOf } from '../lag/backlog.js';
 import { changesBetween, judgeUpgrade, unsafeUpgrade, type Verdict } from './compare.js';
 import type { Manifest, ManifestEntry } from './manifest.js';
 import { readManifest } from './manifest-topic.js';
