@@ -49,7 +49,10 @@ export async function deploy(graph: Graph, plan: Plan, cluster: Cluster): Promis
   const topic = (spec: TopicSpec): DeployedTopic => topics.get(topicName(spec, settings))!;
   const written = new Set(plan.stages.flatMap((stage) => stage.outputs));
   const use = { signal: cluster.ended, logger: cluster.logger };
-  await Promise.all(specs.map((spec) => prepareSerdes(spec, topic(spec).name, { ...use, writes: written.has(spec) })));
+  // One by one, and those that are written first: a serde on several topics must make the same bytes at every start.
+  for (const spec of specs.toSorted((a, b) => Number(written.has(b)) - Number(written.has(a)))) {
+    await prepareSerdes(spec, topic(spec).name, { ...use, writes: written.has(spec) });
+  }
 
   const tasks = plan.stages.flatMap((stage) => {
     const inputs = stage.inputs.map((spec) => ({ spec, topic: topic(spec) }));

@@ -2,7 +2,8 @@ import { setMaxListeners } from 'node:events';
 import { backoff, type Clock, sleep } from '../../core/clock.js';
 import { quote, reasonOf, WeirError } from '../../core/errors.js';
 import type { Logger } from '../../core/logger.js';
-import { exchange, parseUrls, type Reply, type SchemaRegistryOptions, shown } from './http.js';
+import { exchange, type Reply, shown } from './http.js';
+import { type CheckedOptions, checkRegistryOptions, type SchemaRegistryOptions } from './options.js';
 
 export interface Question<T> {
   readonly path: string;
@@ -21,16 +22,14 @@ const NOT_FOUND: readonly unknown[] = [40401, 40402, 40403];
 
 /** Asks a registry until it answers. Serdes outlive applications, so it keeps count of those that are running. */
 export class Connection {
-  readonly #options: SchemaRegistryOptions;
-  readonly #urls: readonly URL[];
+  readonly #options: CheckedOptions;
   readonly #clock: Clock;
   readonly #applications = new Map<AbortSignal, Logger | undefined>();
   #allStopped = newController();
   #current = 0;
 
   constructor(options: SchemaRegistryOptions, clock: Clock) {
-    this.#urls = parseUrls((options as SchemaRegistryOptions | undefined)?.url);
-    this.#options = options;
+    this.#options = checkRegistryOptions(options);
     this.#clock = clock;
   }
 
@@ -52,7 +51,8 @@ export class Connection {
     const { signal } = this.#allStopped;
     const deadline = this.#clock.now() + GIVE_UP_MS;
     for (let attempt = 0; ; attempt++) {
-      const url = this.#urls[this.#current % this.#urls.length]!;
+      const { urls } = this.#options;
+      const url = urls[this.#current % urls.length]!;
       const outcome = await exchange(url, this.#options, question, signal).then(
         (reply) => judge(reply, question, url),
         (error: unknown) => ({ trouble: reasonOf(error) || String((error as { code?: unknown }).code) }),
@@ -96,6 +96,8 @@ function judge<T>(
 }
 
 const FIXES: Readonly<Record<number, string>> = {
+  301: 'Give the url that it redirects to.',
+  308: 'Give the url that it redirects to.',
   400: 'Mend the schema.',
   401: 'Check `auth`.',
   403: 'Grant this login access to the subject.',

@@ -1,18 +1,6 @@
 import { request as plainRequest } from 'node:http';
 import { request as secureRequest } from 'node:https';
-import { WeirError } from '../../core/errors.js';
-
-/** How to reach a schema registry that speaks Confluent's REST API. */
-export interface SchemaRegistryOptions {
-  /** Such as `https://registry:8081`. Several are tried in turn. */
-  readonly url: string | readonly string[];
-  /** A login, or a bearer token. A token's function is called for every request. */
-  readonly auth?:
-    | { readonly username: string; readonly password: string }
-    | { readonly token: string | (() => string | Promise<string>) };
-  /** PEM text: a private authority, and a client's certificate and key. */
-  readonly ssl?: { readonly ca?: string | Buffer; readonly cert?: string | Buffer; readonly key?: string | Buffer };
-}
+import type { SchemaRegistryOptions } from './options.js';
 
 export interface Reply {
   readonly status: number;
@@ -23,16 +11,6 @@ export interface Reply {
 const TIMEOUT_MS = 10_000;
 const MAX_REPLY_BYTES = 16 * 1024 * 1024;
 const CONTENT_TYPE = 'application/vnd.schemaregistry.v1+json';
-
-export function parseUrls(url: SchemaRegistryOptions['url'] | undefined): URL[] {
-  const texts = [url ?? []].flat().flatMap((text) => String(text).split(','));
-  const urls = texts.flatMap((text) => (URL.canParse(text.trim()) ? [new URL(text.trim())] : []));
-  if (urls.length > 0 && urls.length === texts.length && urls.every(({ protocol }) => /^https?:$/.test(protocol))) {
-    return urls;
-  }
-  // The text is not shown, because it may hold a password.
-  throw new WeirError('WEIR_BAD_SETTING', 'schemaRegistry() needs a url that starts with http:// or https://.');
-}
 
 /** The address without its login, for a message. */
 export function shown({ origin, pathname }: URL): string {
@@ -77,8 +55,9 @@ export async function exchange(
 }
 
 async function authorization(auth: NonNullable<SchemaRegistryOptions['auth']>): Promise<string> {
-  if ('token' in auth) return `Bearer ${typeof auth.token === 'function' ? await auth.token() : auth.token}`;
-  return `Basic ${Buffer.from(`${auth.username}:${auth.password}`).toString('base64')}`;
+  if (!('token' in auth)) return `Basic ${Buffer.from(`${auth.username}:${auth.password}`).toString('base64')}`;
+  // A token that was read from a file ends in a line break.
+  return `Bearer ${(typeof auth.token === 'function' ? await auth.token() : auth.token).trim()}`;
 }
 
 function objectIn(bytes: Buffer): Reply['body'] {

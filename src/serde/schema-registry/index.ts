@@ -1,8 +1,8 @@
 import { systemClock } from '../../core/clock.js';
-import type { SchemaRegistryOptions } from './http.js';
+import type { SchemaRegistryOptions } from './options.js';
 import { openRegistry, type SchemaRegistry } from './registry.js';
 
-export type { SchemaRegistryOptions } from './http.js';
+export type { SchemaRegistryOptions } from './options.js';
 export type { RegistrySerdeOptions } from './registry-serde.js';
 export type { AvroOptions, ProtobufOptions, SchemaRegistry } from './registry.js';
 export type { SchemaReference } from './schemas.js';

@@ -31,11 +31,23 @@ async function compile({ text, imports }: Source): Promise<ValidateFunction> {
   const schema = JSON.parse(text) as AnySchema;
   const Validator = await validatorFor(String(typeof schema === 'object' && schema.$schema));
   // A registry holds schemas with their owners' own keywords and formats, which say nothing here.
-  const ajv = new Validator({ strict: false, validateSchema: false, validateFormats: false, logger: false });
+  const lenient = { strict: false, validateSchema: false, validateFormats: false, logger: false } as const;
+  // Draft 4 has `id` where later drafts have `$id`.
+  const ajv = new Validator({ ...lenient, code: { regExp } }).removeKeyword('id');
   for (const { name, text } of imports) ajv.addSchema(JSON.parse(text) as AnySchema, name);
   // With Ajv's own keyword `$async`, every value would seem to fit.
   return ajv.compile(typeof schema === 'object' ? { ...schema, $async: false } : schema);
 }
+
+/** Java allows needless escapes, such as `\_`, which JavaScript refuses in its Unicode mode. */
+function regExp(pattern: string, flags: string): RegExp {
+  try {
+    return new RegExp(pattern, flags);
+  } catch {
+    return new RegExp(pattern);
+  }
+}
+regExp.code = 'new RegExp';
 
 async function validatorFor(draft: string): Promise<typeof Ajv> {
   if (draft.includes('2020-12')) return (await peer('ajv', import('ajv/dist/2020.js'))).Ajv2020;

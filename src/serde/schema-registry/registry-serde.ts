@@ -43,6 +43,8 @@ export function registrySerde<T>(
   const own: Schema | undefined = schema === undefined ? undefined : { type: dialect.type, text, references };
   const decoders = new Map<number, Decode | Promise<Decode>>();
   let writer: { readonly id: number; readonly subject: string; readonly encode: Encode } | undefined;
+  /** Why a key that is only read has no writer. */
+  let lack: string | undefined;
 
   async function fetchDecoder(id: number): Promise<Decode> {
     let found = await schemaById(registry, id);
@@ -93,6 +95,7 @@ export function registrySerde<T>(
 
   function serialize(value: unknown): Uint8Array {
     if (writer === undefined) {
+      if (lack !== undefined) throw badSchema(`a key must be written, to a store or an internal topic, but ${lack}`);
       throw new WeirError(
         'WEIR_BAD_SERDE',
         `the serde ${quote(dialect.format)} has no schema to write with, since it is on no topic that is written. ` +
@@ -120,15 +123,18 @@ export function registrySerde<T>(
     let id = await (own ? idOf(registry, subject, own, false) : latestId(registry, subject));
     if (own && writes && register) id ??= await idOf(registry, subject, own, true);
     if (id === undefined) {
+      lack = own
+        ? `the registry's subject ${quote(subject)} does not hold ${what}. Register the schema first.`
+        : `the registry's subject ${quote(subject)} has no schema. Register one, or give the serde a schema or a subject.`;
       if (!writes) return;
-      const lacks = own ? `does not hold ${what}` : 'has no schema, and the serde was given none';
-      throw badSchema(`the registry's subject ${quote(subject)} ${lacks}. Register the schema first.`);
+      throw badSchema(lack);
     }
     const source = ownSource ?? (await latestSource(id, subject));
     const encode = ownEncode ?? (await compiled(dialect.encoder(source), `the latest schema of ${quote(subject)}`));
     const decode = await compiled(dialect.decoder(source, ownSource), what);
     if (writer !== undefined && writer.id !== id && writer.subject !== subject) {
-      if (!writes) return;
+      // With no schema of its own, it would write one topic's keys in the shape of the other's.
+      if (!writes && own) return;
       throw badSchema(
         `one serde would write the subjects ${quote(writer.subject)} and ${quote(subject)}, whose schemas have ` +
           'different ids. Make a serde for each topic.',

@@ -1,9 +1,12 @@
 import type { Clock } from '../../core/clock.js';
+import { quote, WeirError } from '../../core/errors.js';
+import { knownOptions } from '../../core/known-options.js';
 import type { Serde } from '../serde.js';
 import { avroDialect } from './avro.js';
 import { Connection } from './connection.js';
-import type { SchemaRegistryOptions } from './http.js';
+import type { Longs } from './dialect.js';
 import { jsonSchemaDialect } from './json-schema.js';
+import type { SchemaRegistryOptions } from './options.js';
 import { protobufDialect } from './protobuf.js';
 import { registrySerde, type RegistrySerdeOptions } from './registry-serde.js';
 
@@ -14,7 +17,9 @@ export interface AvroOptions<T> extends RegistrySerdeOptions<T> {
 }
 
 /** The options of `registry.protobuf()`. */
-export interface ProtobufOptions<T> extends AvroOptions<T> {
+export interface ProtobufOptions<T> extends RegistrySerdeOptions<T> {
+  /** How 64-bit integers are read. As `'number'`, the default, one that is too large is refused, never rounded. */
+  readonly longs?: 'number' | 'bigint';
   /** The text of a `.proto` file. Without it, a record is read as it was written, and written with the latest. */
   readonly schema?: string;
   /** Which of the schema's messages the records are. Default: the first. */
@@ -31,11 +36,30 @@ export interface SchemaRegistry {
   jsonSchema<T = unknown>(options?: RegistrySerdeOptions<T>): Serde<T>;
 }
 
+const COMMON = ['schema', 'references', 'subject', 'register', 'check'] as const;
+
 export function openRegistry(options: SchemaRegistryOptions, clock: Clock): SchemaRegistry {
   const connection = new Connection(options, clock);
   return {
-    avro: (own = {}) => registrySerde(connection, clock, avroDialect(own.longs ?? 'number'), own),
-    protobuf: (own = {}) => registrySerde(connection, clock, protobufDialect(own.message, own.longs ?? 'number'), own),
-    jsonSchema: (own = {}) => registrySerde(connection, clock, jsonSchemaDialect, own),
+    avro(given) {
+      const own = knownOptions('WEIR_BAD_SETTING', given, 'registry.avro()', [...COMMON, 'longs']);
+      return registrySerde(connection, clock, avroDialect(checkLongs(own.longs)), own);
+    },
+    protobuf(given) {
+      const own = knownOptions('WEIR_BAD_SETTING', given, 'registry.protobuf()', [...COMMON, 'longs', 'message']);
+      return registrySerde(connection, clock, protobufDialect(own.message, checkLongs(own.longs)), own);
+    },
+    jsonSchema(given) {
+      const own = knownOptions('WEIR_BAD_SETTING', given, 'registry.jsonSchema()', COMMON);
+      return registrySerde(connection, clock, jsonSchemaDialect, own);
+    },
   };
+}
+
+function checkLongs(longs: unknown = 'number'): Longs {
+  if (longs === 'number' || longs === 'bigint') return longs;
+  throw new WeirError(
+    'WEIR_BAD_SETTING',
+    `The option longs must be 'number' or 'bigint', not ${quote(String(longs))}.`,
+  );
 }

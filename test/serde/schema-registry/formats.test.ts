@@ -145,6 +145,12 @@ describe('JSON Schema', () => {
     const wrong = framed(2, Buffer.from('["x"]').toString('hex'));
     expect(() => serde.deserialize(wrong)).toThrow('WEIR_CANNOT_DESERIALIZE: field "0" must be integer');
   });
+
+  test("takes draft 4's id, and a pattern with a needless escape", async () => {
+    const serde = await serdeOf('jsonSchema', { schema: { id: 'name', pattern: '^[a-z]+\\_$' } });
+    expect(serde.deserialize(serde.serialize('ann_'))).toBe('ann_');
+    expect(() => serde.serialize('ann')).toThrow('must match pattern');
+  });
 });
 
 test.each([

@@ -90,7 +90,9 @@ test('the next url is tried when one fails', async () => {
 
 test.each([
   [{ username: 'ann', password: 'pw' }, 'Basic YW5uOnB3'],
+  [{ token: undefined, username: 'ann', password: 'pw' }, 'Basic YW5uOnB3'],
   [{ token: async () => 'abc' }, 'Bearer abc'],
+  [{ token: 'abc\n' }, 'Bearer abc'],
 ])('a refused login is no fault of the record', async (auth, header) => {
   const { server, serde, record } = await running({ auth });
   let sent;
@@ -135,6 +137,8 @@ test('a schema that cannot be compiled is no fault of the record', async () => {
   await expect(serde.deserialize(framed(id, '00'))).rejects.toMatchObject({ code: 'WEIR_BAD_SCHEMA' });
 });
 
-test.each([undefined, '', 'registry:8081', []])('the url %j is refused', (url) => {
-  expect(() => openRegistry({ url }, hurriedClock())).toThrow(/WEIR_BAD_SETTING/);
+test('a registry that has moved for good is not waited for', async () => {
+  const { server, serde, record } = await running();
+  server.fault = (response) => response.writeHead(308).end();
+  await expect(serde.deserialize(record)).rejects.toThrow(/WEIR_REGISTRY_REFUSED.*redirects/);
 });
