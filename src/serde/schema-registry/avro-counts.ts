@@ -1,23 +1,14 @@
-import type Avsc from 'avsc';
 import { cannotDeserialize } from '../refusal.js';
+import type { AvroType } from './avro-parse.js';
 
 /** Items of no bytes, such as nulls, are the only ones that a record can hold more of than it has bytes. */
 const EMPTY_ITEMS_ALLOWED = 100_000;
-
-interface Shape {
-  readonly typeName: string;
-  readonly fields: readonly { readonly type: Shape }[];
-  readonly types: readonly Shape[];
-  readonly itemsType: Shape;
-  readonly valuesType: Shape;
-  readonly size: number;
-}
 
 /**
  * Walks a record without building it. avsc believes the count in front of an array or a map, so five damaged bytes
  * could make it loop and allocate for billions of items.
  */
-export function checkCounts(type: Avsc.Type, bytes: Buffer): void {
+export function checkCounts(type: AvroType, bytes: Buffer): void {
   let at = 0;
   let itemsLeft = bytes.length + EMPTY_ITEMS_ALLOWED;
 
@@ -35,7 +26,7 @@ export function checkCounts(type: Avsc.Type, bytes: Buffer): void {
     }
   }
 
-  function blocks(items: Shape, keyed: boolean): void {
+  function blocks(items: AvroType, keyed: boolean): void {
     for (let count = long(); count !== 0; count = long()) {
       if (count < 0) long();
       itemsLeft -= Math.abs(count);
@@ -47,7 +38,7 @@ export function checkCounts(type: Avsc.Type, bytes: Buffer): void {
     }
   }
 
-  function walk(shape: Shape | undefined): void {
+  function walk(shape: AvroType | undefined): void {
     switch (shape?.typeName) {
       case undefined:
         throw cannotDeserialize('it names a branch that its union lacks');
@@ -79,5 +70,5 @@ export function checkCounts(type: Avsc.Type, bytes: Buffer): void {
     }
   }
 
-  walk(type as unknown as Shape);
+  walk(type);
 }

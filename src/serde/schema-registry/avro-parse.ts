@@ -1,0 +1,100 @@
+import type Avsc from 'avsc';
+import { peer } from './dialect.js';
+import type { Source } from './schemas.js';
+
+/** A type of avsc, with the properties of every kind: `typeName` says which of them it has. */
+export interface AvroType extends Avsc.Type {
+  readonly fields: readonly AvroField[];
+  field(name: string): AvroField | undefined;
+  readonly types: readonly AvroType[];
+  readonly itemsType: AvroType;
+  readonly valuesType: AvroType;
+  readonly symbols: readonly string[];
+  readonly default: string | undefined;
+  readonly size: number;
+}
+
+interface AvroField extends Avsc.types.Field {
+  readonly type: AvroType;
+}
+
+interface SchemaJson {
+  readonly type?: unknown;
+  readonly fields?: SchemaJson[];
+  default?: unknown;
+}
+
+interface ParseOptions {
+  /** Which defaults to keep. avsc refuses a whole schema for one that it cannot use, and Java does not. */
+  readonly defaults: 'all' | 'writable' | 'none';
+  /** Wraps every union, so that a value says which branch it is of. */
+  readonly wrapUnions?: true;
+}
+
+/** The type reads every long as a bigint. */
+export async function parse({ text, imports }: Source, { defaults, wrapUnions }: ParseOptions): Promise<AvroType> {
+  const { default: avsc } = await peer('avsc', import('avsc'));
+  const texts = [...imports.map((imported) => imported.text), text];
+  const long = longType(avsc, texts);
+
+  function typeHook(schema: unknown, options: Avsc.ForSchemaOptions): Avsc.Type | undefined {
+    if (Array.isArray(schema)) {
+      return mixesNumbers(schema) ? new avsc.types.WrappedUnionType(schema, options) : undefined;
+    }
+    if (typeof schema !== 'object') return undefined;
+    const json = schema as SchemaJson;
+    if (defaults === 'none') delete json.default;
+    for (const field of json.fields ?? []) {
+      if (defaults === 'none' || (defaults === 'writable' && hasLaterDefault(field))) delete field.default;
+    }
+    // A long with a logical type is written as an object, which the registry of names does not cover.
+    return json.type === 'long' ? long : undefined;
+  }
+
+  const options = { registry: { long }, typeHook, wrapUnions: wrapUnions ?? ('auto' as const) };
+  return texts.map((json) => avsc.Type.forSchema(JSON.parse(json) as Avsc.Schema, options)).at(-1) as AvroType;
+}
+
+function nameOf(schema: unknown): unknown {
+  return (schema as SchemaJson | null)?.type ?? schema;
+}
+
+/** avsc wraps a union of two numbers, but does not count a custom long as one. */
+function mixesNumbers(union: unknown[]): boolean {
+  const names = union.map(nameOf);
+  return names.includes('long') && ['int', 'float', 'double'].some((name) => names.includes(name));
+}
+
+/** Whether an optional field's default is not of its union's first branch, the only one that avsc takes it for. */
+function hasLaterDefault(field: SchemaJson): boolean {
+  return Array.isArray(field.type) && (nameOf(field.type[0]) === 'null') !== (field.default === null);
+}
+
+function longType(avsc: typeof Avsc, texts: readonly string[]): Avsc.Type {
+  return avsc.types.LongType.__with({
+    fromBuffer: (bytes: Buffer) => bytes.readBigInt64LE(),
+    toBuffer(value: number | bigint) {
+      const bytes = Buffer.allocUnsafe(8);
+      bytes.writeBigInt64LE(BigInt(value));
+      return bytes;
+    },
+    fromJSON: exactIntegers(texts),
+    toJSON: Number,
+    isValid: (value: unknown) =>
+      typeof value === 'bigint' ? BigInt.asIntN(64, value) === value : Number.isSafeInteger(value),
+    compare: (a: number | bigint, b: number | bigint) => (a < b ? -1 : a > b ? 1 : 0),
+  });
+}
+
+/** JSON.parse rounds a default beyond 2^53, so its digits are looked up in the text. */
+function exactIntegers(texts: readonly string[]): (parsed: number) => bigint {
+  const tokens = texts.join().match(/"(?:[^"\\]|\\.)*"|-?\d[\d.e+-]*/gi) ?? [];
+  const large = [...new Set(tokens.filter((token) => /^-?\d{16,}$/.test(token)))];
+  return (parsed) => {
+    if (!(Math.abs(parsed) > Number.MAX_SAFE_INTEGER)) return BigInt(parsed);
+    const [digits, other] = large.filter((token) => Number(token) === parsed);
+    // Digits that are just what a number prints as may come from an object, which had lost the real ones.
+    if (digits !== undefined && other === undefined && digits !== String(parsed)) return BigInt(digits);
+    throw new Error('a long beyond 2^53 may have been rounded. Give the schema as text, or use another default');
+  };
+}

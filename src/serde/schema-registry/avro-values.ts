@@ -1,0 +1,68 @@
+import { quote } from '../../core/errors.js';
+import { cannotSerialize, fieldName, sortOf } from '../refusal.js';
+import type { AvroType } from './avro-parse.js';
+import { fromLong, type Longs } from './dialect.js';
+
+export type Path = (string | number)[];
+
+export function placeOf(path: Path): string {
+  return path.length > 0 ? `field ${quote(fieldName(path))}` : 'it';
+}
+
+export function refuseField(path: Path, value: unknown, type: Pick<AvroType, 'name' | 'toString'>): never {
+  const wanted = quote(type.name ?? type.toString());
+  throw cannotSerialize(`${placeOf(path)} is ${sortOf(value)}, and the schema asks for ${wanted}`);
+}
+
+/** For a value that avsc has written. It leaves out unknown properties and the entries of a Map without a word. */
+export function checkNothingLost(type: AvroType, value: unknown, path: Path): void {
+  switch (type.typeName) {
+    case 'union:unwrapped': {
+      if (typeof value !== 'object' || value === null || Buffer.isBuffer(value)) return;
+      const kinds = Array.isArray(value) ? ['array'] : ['record', 'error', 'map'];
+      return checkNothingLost(
+        type.types.find((branch) => kinds.includes(branch.typeName))!,
+        value,
+        path,
+      );
+    }
+    case 'union:wrapped':
+      for (const [name, inner] of Object.entries(value ?? {})) {
+        checkPart(
+          type.types.find((branch) => branch.branchName === name),
+          inner,
+          path,
+          name,
+        );
+      }
+      return;
+    case 'array':
+      return (value as unknown[]).forEach((item, i) => checkPart(type.itemsType, item, path, i));
+    case 'map':
+    case 'record':
+    case 'error':
+      if (Object.prototype.toString.call(value) !== '[object Object]' && !(value instanceof Error)) {
+        refuseField(path, value, type);
+      }
+      for (const [name, inner] of Object.entries(value as object)) {
+        if (inner !== undefined) checkPart(type.valuesType ?? type.field(name)?.type, inner, path, name);
+      }
+  }
+}
+
+function checkPart(type: AvroType | undefined, value: unknown, path: Path, step: string | number): void {
+  path.push(step);
+  if (type === undefined) throw cannotSerialize(`${placeOf(path)} is not in the schema`);
+  checkNothingLost(type, value, path);
+  path.pop();
+}
+
+/** avsc gives instances of classes that it makes, and bigints, both of which a JSON store would refuse. */
+export function plain(value: unknown, longs: Longs): unknown {
+  if (typeof value === 'bigint') return fromLong(value, longs);
+  if (typeof value !== 'object' || value === null || Buffer.isBuffer(value)) return value;
+  if (Array.isArray(value)) return value.map((item) => plain(item, longs));
+  const copy: Record<string, unknown> = { ...value };
+  for (const name in copy) copy[name] = plain(copy[name], longs);
+  return copy;
+}

@@ -1,0 +1,169 @@
+import { describe, expect, test } from 'vitest';
+import { schemaRegistry } from 'weir-streams/schema-registry';
+import { framed, smallRegistry, writing } from './small-registry.js';
+
+async function serdeOf(schema, options = {}) {
+  return writing(schemaRegistry({ url: (await smallRegistry()).url }).avro({ schema, ...options }));
+}
+
+/** Gives a function that writes a value with one schema and reads it with another. */
+async function between(writer, reader, options = {}) {
+  const registry = schemaRegistry({ url: (await smallRegistry()).url });
+  const [from, to] = [await writing(registry.avro({ schema: writer })), registry.avro({ schema: reader, ...options })];
+  return async (value) => to.deserialize(from.serialize(value));
+}
+
+const record = (fields, name = 'R') => ({
+  type: 'record',
+  name,
+  fields: Object.entries(fields).map(([name, type]) => ({ name, type })),
+});
+const enumOf = (...symbols) => ({ type: 'enum', name: 'E', symbols });
+/** As text, since a number in an object cannot hold every default. */
+const withDefault = (type, text) =>
+  `{"type":"record","name":"R","fields":[{"name":"a","type":${JSON.stringify(type)},"default":${text}}]}`;
+
+describe('a union of long and another number', () => {
+  test.each([
+    [['int', 'long'], { int: 1 }, '00 02'],
+    [['int', 'long'], { long: 1 }, '02 02'],
+    [[{ type: 'long', logicalType: 'timestamp-millis' }, 'double'], { long: 1 }, '00 02'],
+    [['null', 'long', 'double'], { double: 2 }, '04 00 00 00 00 00 00 00 40'],
+  ])('%j wraps %j both ways', async (union, a, bytes) => {
+    const serde = await serdeOf(record({ a: union }));
+    expect(serde.serialize({ a })).toEqual(framed(1, bytes));
+    expect(serde.deserialize(framed(1, bytes))).toStrictEqual({ a });
+    expect(() => serde.serialize({ a: 1 })).toThrow('WEIR_CANNOT_SERIALIZE: field "a" is a number');
+  });
+});
+
+describe('writing', () => {
+  const tags = { type: 'map', values: 'int' };
+  const note = { type: 'record', name: 'Note', fields: [{ name: 'note', type: ['null', 'string'], default: null }] };
+  const schema = record({ a: ['null', { type: 'array', items: note }, tags], b: ['null', 'Note', tags] });
+
+  test.each([
+    [{ a: new Map([['k', 1]]) }, 'field "a" is an instance of Map'],
+    [{ b: { map: new Map([['k', 1]]) } }, 'field "b.map" is an instance of Map'],
+    [{ a: [new Map([['note', 'x']])] }, 'field "a[0]" is an instance of Map'],
+    [{ a: [{}, { ntoe: 'x' }] }, 'field "a[1].ntoe" is not in the schema'],
+    [{ b: { Note: { ntoe: 'x' } } }, 'field "b.Note.ntoe" is not in the schema'],
+    [{ toString: 1 }, 'field "toString" is not in the schema'],
+  ])('refuses to lose a part of %o', async (part, reason) => {
+    const serde = await serdeOf(schema);
+    expect(() => serde.serialize({ a: null, b: null, ...part })).toThrow(`WEIR_CANNOT_SERIALIZE: ${reason}`);
+  });
+
+  test('takes instances of classes, and unknown properties that are undefined', async () => {
+    const serde = await serdeOf(note);
+    class Note {
+      note = 'x';
+      other = undefined;
+    }
+    expect(serde.serialize(new Note())).toEqual(framed(1, '02 02 78'));
+  });
+});
+
+describe('reading what another schema wrote', () => {
+  const fixed = (name, size) => ({ type: 'fixed', name, size });
+  const list = (type) => record({ n: type, next: ['null', 'R'] });
+  const reader = (field) => ({ type: 'record', name: 'R', fields: [field] });
+
+  test.each([
+    ['a symbol', enumOf('A', 'B'), enumOf('A'), 'A', 'B'],
+    ['a branch', ['null', 'string', 'int'], ['null', 'string'], 'x', 1],
+    ['a union', ['null', 'string'], 'string', 'x', null],
+    ['a size', ['null', fixed('F', 1)], ['null', fixed('F', 2)], null, Buffer.from([1])],
+    ['a name', ['null', record({}, 'A')], ['null', record({}, 'B')], null, {}],
+  ])('fails only for the records that use %s that yours lacks', async (_, written, wanted, good, bad) => {
+    const within = (type) => record({ all: { type: 'array', items: record({ a: type }, 'Item') } });
+    const pass = await between(within(written), within(wanted));
+    expect(await pass({ all: [{ a: good }] })).toStrictEqual({ all: [{ a: good }] });
+    await expect(pass({ all: [{ a: good }, { a: bad }] })).rejects.toThrow(/CANNOT_DESERIALIZE: .*field "all\[1\].a"/);
+  });
+
+  test.each([
+    ['another namespace', record({ a: 'int' }, 'x.R'), record({ a: 'int' }, 'y.R'), { a: 1 }, { a: 1 }],
+    ['an alias of a record', record({}, 'Old'), { ...record({}), aliases: ['Old'] }, {}, {}],
+    [
+      'an alias of a field',
+      record({ a: 'int' }),
+      reader({ name: 'b', type: 'int', aliases: ['a'] }),
+      { a: 1 },
+      { b: 1 },
+    ],
+    ['a field for another', record({ z: 'long' }), withDefault('long', 3), { z: 2n ** 62n }, { a: 3 }],
+    ["an enum's default", enumOf('A', 'B'), { ...enumOf('A'), default: 'A' }, 'B', 'A'],
+    ['the same type before a wider one', '"long"', ['double', 'long'], 1, { long: 1 }],
+    ['the same full name first', record({}, 'y.R'), [record({}, 'x.R'), record({}, 'y.R')], {}, { 'y.R': {} }],
+    ['a wrapped union as a bare one', ['int', 'long'], ['null', 'double'], { long: 1 }, 1],
+    [
+      'strings as bytes',
+      { type: 'map', values: 'string' },
+      { type: 'map', values: 'bytes' },
+      { k: 'é' },
+      { k: Buffer.from('é') },
+    ],
+    [
+      'a recursive record',
+      list('int'),
+      list('long'),
+      { n: 1, next: { n: 2, next: null } },
+      { n: 1, next: { n: 2, next: null } },
+    ],
+  ])('takes %s', async (_, written, wanted, value, expected) => {
+    expect(await (await between(written, wanted))(value)).toStrictEqual(expected);
+  });
+
+  test('gives an int that is read as a long in the form that longs asks for', async () => {
+    expect(await (await between('"int"', '"long"', { longs: 'bigint' }))(1)).toBe(1n);
+  });
+
+  test('names a field that is missing and has no default', async () => {
+    const pass = await between(record({}), record({ a: 'int' }));
+    await expect(pass({})).rejects.toThrow(/CANNOT_DESERIALIZE: .*field "a" is missing/);
+  });
+});
+
+test('a schema that is only "bytes" has no length in front, as with Confluent', async () => {
+  const serde = await serdeOf('"bytes"');
+  expect(serde.serialize(Buffer.from('abc'))).toEqual(framed(1, '61 62 63'));
+  expect(serde.deserialize(framed(1, '61 62 63'))).toEqual(Buffer.from('abc'));
+  expect(serde.deserialize(framed(1, ''))).toEqual(Buffer.alloc(0));
+  expect(() => serde.serialize('abc')).toThrow('WEIR_CANNOT_SERIALIZE: it is a string');
+});
+
+describe('defaults', () => {
+  test.each([
+    ['long', '9223372036854775807', 1, '02'],
+    [['null', 'string'], '""', null, '00'],
+    [['string', 'null'], 'null', null, '02'],
+  ])('a registered %j with the default %s is read and written', async (type, text, a, bytes) => {
+    const server = await smallRegistry();
+    server.add('out-value', { schema: withDefault(type, text) });
+    const registry = schemaRegistry({ url: server.url });
+    expect(await registry.avro().deserialize(framed(1, bytes))).toEqual({ a });
+    expect((await writing(registry.avro())).serialize({ a })).toEqual(framed(1, bytes));
+  });
+
+  test("play no part in the writer's schema", async () => {
+    const server = await smallRegistry();
+    server.add('in-value', { schema: withDefault('int', '"none"') });
+    expect(await schemaRegistry({ url: server.url }).avro().deserialize(framed(1, '02'))).toEqual({ a: 1 });
+  });
+
+  test.each([2n ** 53n + 1n, 2n ** 63n - 1n, -(2n ** 63n)])('keep every digit of the long %s', async (a) => {
+    const schema = withDefault('long', a);
+    const serde = await serdeOf(schema, { longs: 'bigint' });
+    expect(serde.deserialize(serde.serialize({}))).toEqual({ a });
+    expect(await (await between(record({}), schema, { longs: 'bigint' }))({})).toEqual({ a });
+    await expect((await between(record({}), schema))({})).rejects.toThrow("longs: 'bigint'");
+  });
+
+  test.each([
+    ['an object has rounded', JSON.parse(withDefault('long', '9007199254740993'))],
+    ['rounds like another', withDefault({ type: 'array', items: 'long' }, '[9223372036854775807,9223372036854775806]')],
+  ])('refuse a long that %s', async (_, schema) => {
+    await expect(serdeOf(schema, { longs: 'bigint' })).rejects.toThrow(/WEIR_BAD_SCHEMA: .*may have been rounded/);
+  });
+});
