@@ -2,7 +2,11 @@ import type Protobuf from 'protobufjs';
 import { quote } from '../../core/errors.js';
 import { cannotDeserialize } from '../refusal.js';
 import { type Dialect, type Longs, peer } from './dialect.js';
-import { fromMessage, toMessage } from './protobuf-values.js';
+import { builtIn } from './protobuf-built-ins.js';
+import { layoutOf } from './protobuf-layout.js';
+import { withEmptyOptions } from './protobuf-options.js';
+import { readMessage } from './protobuf-read.js';
+import { toMessage } from './protobuf-values.js';
 import { badSchema, type Source } from './schemas.js';
 
 /** A file's messages in the order of their declaration, which is how a frame points at one. */
@@ -33,7 +37,6 @@ export function protobufDialect(message: string | undefined, longs: Longs): Dial
       const declared = parse(protobuf, writer);
       const wanted = reader ? choose(parse(protobuf, reader), message).type : undefined;
       return (payload) => {
-        // The reader for Buffers cuts a string short where the bytes end, and says nothing.
         const bytes = new protobuf.Reader(payload);
         const written = pointedAt(declared, bytes);
         if (wanted ? written.fullName !== wanted.fullName : message !== undefined && !isNamed(written, message)) {
@@ -41,8 +44,14 @@ export function protobufDialect(message: string | undefined, longs: Longs): Dial
             `it is a ${quote(written.fullName.slice(1))}, not a ${quote(message ?? wanted!.name)}`,
           );
         }
-        const type = wanted ?? written;
-        return fromMessage(type, type.decode(bytes), longs);
+        return readMessage(payload.subarray(bytes.pos), {
+          Reader: protobuf.Reader,
+          longs,
+          written: layoutOf(written),
+          wanted: layoutOf(wanted ?? written),
+          path: [],
+          depth: 0,
+        });
       };
     },
   };
@@ -50,15 +59,23 @@ export function protobufDialect(message: string | undefined, longs: Longs): Dial
 
 function parse(protobuf: typeof Protobuf, { text, imports }: Source): Declared[] {
   const root = new protobuf.Root();
-  const files = [...imports.map((imported) => imported.text), text];
-  const imported = files.flatMap((file) => protobuf.parse(file, root, { keepCase: true }).imports ?? []);
-  for (const name of new Set(imported)) {
-    const wellKnown = imports.some((given) => given.name === name) ? null : protobuf.common.get(name);
-    if (wellKnown?.nested) root.addJSON(wellKnown.nested);
+  const add = (file: string): string[] =>
+    protobuf.parse(withEmptyOptions(file), root, { keepCase: true }).imports ?? [];
+  const needed = new Set([...imports.map((imported) => imported.text), text].flatMap(add));
+  for (const name of needed) {
+    if (imports.some((given) => given.name === name)) continue;
+    const file = builtIn(name);
+    if (file === undefined) {
+      throw badSchema(
+        `a Protobuf schema imports ${quote(name)}, which is neither built in nor one of its references. ` +
+          'Register that file, and give the schema a reference to it.',
+      );
+    }
+    for (const next of add(file)) needed.add(next);
   }
   root.resolveAll();
   // The root mixes the messages of all files of a package, so the order comes from this file alone.
-  const alone = protobuf.parse(text, { keepCase: true });
+  const alone = protobuf.parse(withEmptyOptions(text), { keepCase: true });
   const within = (namespace: Protobuf.NamespaceBase): Declared[] =>
     namespace.nestedArray
       .filter((item) => item instanceof protobuf.Type)

@@ -1,0 +1,64 @@
+import type Protobuf from 'protobufjs';
+
+/** A field as the wire has it. A map is a list of messages there, each with a key and a value. */
+export interface Slot {
+  readonly name: string;
+  /** A scalar's name, with `int32` for an enum, or `message` or `group`. */
+  readonly type: string;
+  readonly count: 'one' | 'list' | 'map';
+  readonly ifAbsent: 'zero' | 'omit' | 'refuse';
+  readonly layout?: Layout;
+  readonly names?: Readonly<Record<number, string>>;
+  readonly isKey?: true;
+  /** The numbers of all fields of its oneof. */
+  readonly oneof?: readonly number[];
+}
+
+/** A message's fields, by number. */
+export type Layout = ReadonlyMap<number, Slot>;
+
+export const INTEGER = /^(u?int|sint|s?fixed)(32|64)$/;
+export const isLong = (type: string): boolean => type.endsWith('64') && INTEGER.test(type);
+export const keyTypeOf = (field: Protobuf.Field): string => (field as unknown as Protobuf.MapField).keyType;
+
+export function inRange(type: string, value: bigint): boolean {
+  const bits = Number(type.slice(-2));
+  const unsigned = type.startsWith('u') || type.startsWith('f');
+  return (unsigned ? BigInt.asUintN(bits, value) : BigInt.asIntN(bits, value)) === value;
+}
+
+export function isMessage(type: Protobuf.Field['resolvedType']): type is Protobuf.Type {
+  return type !== null && 'fields' in type;
+}
+
+const layouts = new WeakMap<Protobuf.Type, Layout>();
+
+export function layoutOf(type: Protobuf.Type): Layout {
+  const known = layouts.get(type);
+  if (known) return known;
+  const layout = new Map<number, Slot>();
+  // Before its fields, since a message can hold itself.
+  layouts.set(type, layout);
+  for (const field of type.fieldsArray) layout.set(field.id, slotOf(field));
+  return layout;
+}
+
+function slotOf(field: Protobuf.Field): Slot {
+  const { name, partOf } = field;
+  if (field.map) {
+    const layout = new Map<number, Slot>([
+      [1, { name: 'key', type: keyTypeOf(field), count: 'one', ifAbsent: 'zero', isKey: true }],
+      [2, { name: 'value', ...contentOf(field), count: 'one', ifAbsent: 'zero' }],
+    ]);
+    return { name, type: 'message', count: 'map', ifAbsent: 'zero', layout };
+  }
+  if (field.repeated) return { name, ...contentOf(field), count: 'list', ifAbsent: 'zero' };
+  const ifAbsent = field.required ? 'refuse' : field.hasPresence || isMessage(field.resolvedType) ? 'omit' : 'zero';
+  const oneof = partOf && { oneof: partOf.fieldsArray.map(({ id }) => id) };
+  return { name, ...contentOf(field), count: 'one', ifAbsent, ...oneof };
+}
+
+function contentOf({ resolvedType, type, delimited, map }: Protobuf.Field): Pick<Slot, 'type' | 'layout' | 'names'> {
+  if (isMessage(resolvedType)) return { type: delimited && !map ? 'group' : 'message', layout: layoutOf(resolvedType) };
+  return resolvedType ? { type: 'int32', names: resolvedType.valuesById } : { type };
+}
