@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { decodeShare, encodeShare, subscriptionData } from '../../src/log/kafka/protocol/group-requests.js';
+import { decodeShare, encodeShare, subscriptionData } from '../../src/log/kafka/protocol/consumer-protocol.js';
 import { decodeSeats, encodeSubscription, lead } from '../../src/runtime/group/protocol.js';
 
 /** Two members' subscriptions and their shares, as the broker carries them, with a character for each byte. */

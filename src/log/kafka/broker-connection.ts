@@ -6,8 +6,8 @@ import { type Circumstances, connectionLost, loginFailed, notKafka, unsupported 
 import { check } from './error-codes.js';
 import { Frames } from './frames.js';
 import type { Line, MakeLine } from './kafkajs/line.js';
-import { type Address, apiVersions, type Versions } from './protocol/cluster-requests.js';
-import { decodeAnswer, encodeRequest, type Request } from './protocol/request.js';
+import { apiVersions, type Versions } from './protocol/cluster-requests.js';
+import { type Address, decodeAnswer, encodeRequest, type Request } from './protocol/request.js';
 import type { OpenSocket } from './socket.js';
 
 export interface Dialler {

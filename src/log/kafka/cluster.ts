@@ -8,14 +8,8 @@ import type { ConnectionPool, SendOptions } from './connection-pool.js';
 import { Contacts } from './contacts.js';
 import { allSettled, Disturbance, PATIENCE_MS } from './disturbance.js';
 import { check, CODE, errorFor, grant, placeOf, type Subject } from './error-codes.js';
-import {
-  type Address,
-  type CoordinatorKind,
-  findCoordinator,
-  type Metadata,
-  metadata,
-} from './protocol/cluster-requests.js';
-import type { Request } from './protocol/request.js';
+import { type CoordinatorKind, findCoordinator, type Metadata, metadata } from './protocol/cluster-requests.js';
+import type { Address, Request } from './protocol/request.js';
 import { formatAddress } from './settings.js';
 
 export interface CallOptions extends SendOptions {

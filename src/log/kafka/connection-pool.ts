@@ -1,7 +1,6 @@
 import type { WeirError } from '../../core/errors.js';
 import { BrokerConnection, type Dialler } from './broker-connection.js';
-import type { Address } from './protocol/cluster-requests.js';
-import type { Request } from './protocol/request.js';
+import type { Address, Request } from './protocol/request.js';
 import { formatAddress } from './settings.js';
 
 export interface SendOptions {

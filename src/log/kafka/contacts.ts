@@ -1,4 +1,4 @@
-import type { Address } from './protocol/cluster-requests.js';
+import type { Address } from './protocol/request.js';
 import { formatAddress } from './settings.js';
 
 /** Whom to ask about the cluster, and in which order. */

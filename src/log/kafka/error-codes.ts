@@ -1,7 +1,7 @@
 import { type ErrorCode, quote, WeirError } from '../../core/errors.js';
 import type { Partition } from '../log.js';
 import { Disturbance, PATIENCE_MS, worstOf } from './disturbance.js';
-import type { Outcome } from './protocol/cluster-requests.js';
+import type { Outcome } from './protocol/request.js';
 
 /** What a request was about, for an error's message. */
 export interface Subject {
@@ -30,7 +30,6 @@ export const CODE = {
   messageTooLarge: 10,
   recordListTooLarge: 18,
   illegalGeneration: 22,
-  inconsistentProtocol: 23,
   unknownMember: 25,
   rebalancing: 27,
   topicExists: 36,
@@ -44,7 +43,7 @@ export const CODE = {
 
 /** Retried after looking up the leader or coordinator again. */
 const PASSING: Readonly<Record<number, string>> = {
-  5: 'LEADER_NOT_AVAILABLE',
+  [CODE.leaderNotAvailable]: 'LEADER_NOT_AVAILABLE',
   6: 'NOT_LEADER_OR_FOLLOWER',
   7: 'REQUEST_TIMED_OUT',
   8: 'BROKER_NOT_AVAILABLE',
@@ -56,14 +55,14 @@ const PASSING: Readonly<Record<number, string>> = {
   19: 'NOT_ENOUGH_REPLICAS',
   20: 'NOT_ENOUGH_REPLICAS_AFTER_APPEND',
   41: 'NOT_CONTROLLER',
-  55: 'OPERATION_NOT_ATTEMPTED',
+  [CODE.notAttempted]: 'OPERATION_NOT_ATTEMPTED',
   56: 'KAFKA_STORAGE_ERROR',
   70: 'FETCH_SESSION_ID_NOT_FOUND',
   71: 'INVALID_FETCH_SESSION_EPOCH',
   72: 'LISTENER_NOT_FOUND',
   74: 'FENCED_LEADER_EPOCH',
   75: 'UNKNOWN_LEADER_EPOCH',
-  78: 'OFFSET_NOT_AVAILABLE',
+  [CODE.offsetNotAvailable]: 'OFFSET_NOT_AVAILABLE',
   80: 'PREFERRED_LEADER_NOT_AVAILABLE',
   83: 'ELIGIBLE_LEADERS_NOT_AVAILABLE',
   89: 'THROTTLING_QUOTA_EXCEEDED',
@@ -101,24 +100,28 @@ const LASTING: Readonly<Record<number, Verdict>> = {
     'WEIR_OFFSET_OUT_OF_RANGE',
     'the offset is outside the log, as after retention or a new topic',
   ],
-  2: ['CORRUPT_MESSAGE', 'WEIR_DAMAGED_BATCH', "the broker found a damaged batch. See the broker's log"],
-  10: tooLarge('MESSAGE_TOO_LARGE', 'max.message.bytes'),
+  [CODE.corruptMessage]: [
+    'CORRUPT_MESSAGE',
+    'WEIR_DAMAGED_BATCH',
+    "the broker found a damaged batch. See the broker's log",
+  ],
+  [CODE.messageTooLarge]: tooLarge('MESSAGE_TOO_LARGE', 'max.message.bytes'),
   12: ['OFFSET_METADATA_TOO_LARGE', 'WEIR_METADATA_TOO_LARGE', "raise the brokers' offset.metadata.max.bytes"],
   17: badTopic('INVALID_TOPIC', "a topic's name has 1 to 249 letters, digits, dots, hyphens or underscores"),
-  18: tooLarge('RECORD_LIST_TOO_LARGE', 'segment.bytes'),
-  22: groupLost('ILLEGAL_GENERATION'),
+  [CODE.recordListTooLarge]: tooLarge('RECORD_LIST_TOO_LARGE', 'segment.bytes'),
+  [CODE.illegalGeneration]: groupLost('ILLEGAL_GENERATION'),
   23: [
     'INCONSISTENT_GROUP_PROTOCOL',
     'WEIR_APP_RUNNING',
     'another kind of client is in the group. Stop it, or choose another application id',
   ],
   24: refused('INVALID_GROUP_ID', 'choose another application id'),
-  25: groupLost('UNKNOWN_MEMBER_ID'),
+  [CODE.unknownMember]: groupLost('UNKNOWN_MEMBER_ID'),
   26: refused(
     'INVALID_SESSION_TIMEOUT',
     "choose a session timeout between the brokers' group.min.session.timeout.ms (6s by default) and group.max.session.timeout.ms",
   ),
-  27: groupLost('REBALANCE_IN_PROGRESS'),
+  [CODE.rebalancing]: groupLost('REBALANCE_IN_PROGRESS'),
   28: ['INVALID_COMMIT_OFFSET_SIZE', 'WEIR_METADATA_TOO_LARGE', 'raise max.message.bytes of __consumer_offsets'],
   32: [
     'INVALID_TIMESTAMP',
@@ -140,7 +143,7 @@ const LASTING: Readonly<Record<number, Verdict>> = {
     "raise the topic's message.format.version to 0.11 or later",
   ],
   44: refused('POLICY_VIOLATION', "the topic's or the cluster's policy forbids it"),
-  45: lostTrack('OUT_OF_ORDER_SEQUENCE_NUMBER'),
+  [CODE.outOfOrderSequence]: lostTrack('OUT_OF_ORDER_SEQUENCE_NUMBER'),
   46: lostTrack('DUPLICATE_SEQUENCE_NUMBER'),
   47: fenced('INVALID_PRODUCER_EPOCH'),
   48: fenced('INVALID_TXN_STATE'),
@@ -151,7 +154,7 @@ const LASTING: Readonly<Record<number, Verdict>> = {
   ),
   52: lostTrack('TRANSACTION_COORDINATOR_FENCED'),
   59: lostTrack('UNKNOWN_PRODUCER_ID'),
-  69: refused('GROUP_ID_NOT_FOUND', 'the group is gone, or belongs to another kind of client'),
+  [CODE.groupNotFound]: refused('GROUP_ID_NOT_FOUND', 'the group is gone, or belongs to another kind of client'),
   73: refused('TOPIC_DELETION_DISABLED', "set the brokers' delete.topic.enable"),
   76: refused('UNSUPPORTED_COMPRESSION_TYPE', 'choose another compression'),
   81: refused('GROUP_MAX_SIZE_REACHED', "run fewer instances, or raise the brokers' group.max.size"),

@@ -7,8 +7,8 @@ import type { Cluster } from './cluster.js';
 import type { SendOptions } from './connection-pool.js';
 import { Disturbance, PATIENCE_MS, worstOf } from './disturbance.js';
 import { check, CODE, errorFor, grant, placeOf } from './error-codes.js';
-import type { Address } from './protocol/cluster-requests.js';
 import { fetch, type Fetched, type FetchedPartition } from './protocol/record-requests.js';
+import type { Address } from './protocol/request.js';
 
 export interface Wanted extends Position {
   /** Of unpacked batches. */

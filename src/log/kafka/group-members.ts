@@ -3,13 +3,8 @@ import type { Log, Share } from '../log.js';
 import { byName } from './answers.js';
 import type { Cluster } from './cluster.js';
 import { check, CODE, grant, type Subject } from './error-codes.js';
-import {
-  decodeShare,
-  describeGroup,
-  type GroupDescription,
-  leaveGroup,
-  listGroups,
-} from './protocol/group-requests.js';
+import { decodeShare } from './protocol/consumer-protocol.js';
+import { describeGroup, type GroupDescription, leaveGroup, listGroups } from './protocol/group-requests.js';
 
 type Members = Awaited<ReturnType<Log['groupMembers']>>;
 

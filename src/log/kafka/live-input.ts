@@ -7,7 +7,7 @@ import { keyOf } from '../partitions.js';
 import { Disturbance } from './disturbance.js';
 import type { Fetcher, FetchResult } from './fetcher.js';
 import { PartitionReader } from './partition-reader.js';
-import type { Address } from './protocol/cluster-requests.js';
+import type { Address } from './protocol/request.js';
 
 /** Takes a chunk through kafkajs's `eachBatch`. */
 export interface Carrier extends Partition {

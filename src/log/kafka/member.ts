@@ -10,9 +10,10 @@ import type { Fetcher } from './fetcher.js';
 import { belonging, MOVED_ON, sendHeartbeats } from './heartbeats.js';
 import type { GroupSteps, RunningConsumer } from './kafkajs/consumer.js';
 import { type Carrier, LiveInput } from './live-input.js';
-import type { Metadata, Outcome } from './protocol/cluster-requests.js';
+import type { Metadata } from './protocol/cluster-requests.js';
+import { decodeShare, encodeShare, encodeSubscription, subscriptionData } from './protocol/consumer-protocol.js';
 import * as requests from './protocol/group-requests.js';
-import type { Request } from './protocol/request.js';
+import type { Outcome, Request } from './protocol/request.js';
 
 const RETRY_MS = 500;
 /** Leaving only saves the others a session timeout, so it does not hold up a shutdown for long. */
@@ -114,7 +115,7 @@ export class KafkaMember implements Member {
     this.#ending.signal.throwIfAborted();
     this.#joined = undefined;
     this.#mustRejoin = false;
-    const subscription = requests.encodeSubscription(topics, this.#options.subscription());
+    const subscription = encodeSubscription(topics, this.#options.subscription());
     const joined = await this.#ask(requests.joinGroup(this.#options, this.#memberId, subscription));
     if (!joined) return undefined;
     const { generation, memberId, members } = joined;
@@ -125,10 +126,8 @@ export class KafkaMember implements Member {
 
   async #assign(): Promise<requests.Assignment[]> {
     const { members } = this.#joined!;
-    const shares = await this.#options.assign(
-      members.map(({ subscription }) => requests.subscriptionData(subscription)),
-    );
-    return members.map(({ memberId }, i) => ({ memberId, memberAssignment: requests.encodeShare(shares[i]!) }));
+    const shares = await this.#options.assign(members.map(({ subscription }) => subscriptionData(subscription)));
+    return members.map(({ memberId }, i) => ({ memberId, memberAssignment: encodeShare(shares[i]!) }));
   }
 
   async #sync(
@@ -140,7 +139,7 @@ export class KafkaMember implements Member {
     this.#ending.signal.throwIfAborted();
     // A member that the leader's assignment left out gets no bytes.
     if (!answer || answer.share.length === 0) return undefined;
-    const share = requests.decodeShare(answer.share);
+    const share = decodeShare(answer.share);
     joined.synced = true;
     this.confirmedAt = sentAt;
     this.#lastWarning = '';

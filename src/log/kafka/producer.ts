@@ -9,8 +9,8 @@ import type { Cluster } from './cluster.js';
 import { worstOf } from './disturbance.js';
 import { CODE, errorFor, grant, placeOf } from './error-codes.js';
 import { listOffsets } from './offsets.js';
-import type { Address } from './protocol/cluster-requests.js';
 import { produce } from './protocol/record-requests.js';
+import type { Address } from './protocol/request.js';
 import type { Producer } from './protocol/transaction-requests.js';
 
 /** A broker knows a batch again if it is among the last five from its producer. */

@@ -1,7 +1,7 @@
 import { quote, WeirError } from '../../core/errors.js';
 import type { Logger } from '../../core/logger.js';
 import type { Compression, SaslOptions, SslOptions } from '../connection.js';
-import type { Address } from './protocol/cluster-requests.js';
+import type { Address } from './protocol/request.js';
 
 export interface KafkaLogOptions {
   /** Each is `host:port`. */

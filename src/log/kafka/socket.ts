@@ -3,7 +3,7 @@ import { connect as connectTls, type ConnectionOptions, createSecureContext } fr
 import { reasonOf, WeirError } from '../../core/errors.js';
 import type { SslOptions } from '../connection.js';
 import type { Frames } from './frames.js';
-import type { Address } from './protocol/cluster-requests.js';
+import type { Address } from './protocol/request.js';
 
 export type OpenSocket = (address: Address, frames: Frames, onConnect: () => void) => Socket;
 

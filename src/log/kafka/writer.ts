@@ -9,7 +9,7 @@ import { allSettled } from './disturbance.js';
 import { check, checkAll, grant, placeOf, type Subject } from './error-codes.js';
 import { commitOffsets, committing } from './offsets.js';
 import { IdempotentProducer } from './producer.js';
-import type { Outcome } from './protocol/cluster-requests.js';
+import type { Outcome } from './protocol/request.js';
 import * as requests from './protocol/transaction-requests.js';
 
 type WriterOptions = Parameters<Log['writer']>[0] & { readonly compression: Compression };

@@ -2,6 +2,12 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import * as cluster from '../../../src/log/kafka/protocol/cluster-requests.js';
+import {
+  decodeShare,
+  encodeShare,
+  encodeSubscription,
+  subscriptionData,
+} from '../../../src/log/kafka/protocol/consumer-protocol.js';
 import * as group from '../../../src/log/kafka/protocol/group-requests.js';
 import * as record from '../../../src/log/kafka/protocol/record-requests.js';
 import { decodeAnswer } from '../../../src/log/kafka/protocol/request.js';
@@ -11,9 +17,8 @@ import { damage, unlessRefused } from '../damage.js';
 /** What a Kafka 4.4 broker answered to each request, in hex, from after the correlation id. */
 const answers = JSON.parse(readFileSync(new URL('../kafka-answers.json', import.meta.url), 'utf8'));
 
-const { encodeShare, decodeShare, encodeSubscription, subscriptionData, ...groupRequests } = group;
 // Reading an answer does not depend on what was asked.
-const requests = Object.values({ ...cluster, ...groupRequests, ...record, ...transaction })
+const requests = Object.values({ ...cluster, ...group, ...record, ...transaction })
   .filter((make) => typeof make === 'function')
   .map((make) => make({}, {}, {}, {}));
 

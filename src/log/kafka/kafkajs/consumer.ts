@@ -1,7 +1,8 @@
 import type { Assigner, Kafka } from 'kafkajs';
 import type { Partition } from '../../log.js';
-import type { Address, Metadata } from '../protocol/cluster-requests.js';
+import type { Metadata } from '../protocol/cluster-requests.js';
 import { type Assignment, type Joined, PROTOCOL } from '../protocol/group-requests.js';
+import type { Address } from '../protocol/request.js';
 import { consumerWithCluster } from './client.js';
 import type { Asked } from './private-parts.js';
 

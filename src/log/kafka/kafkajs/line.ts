@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Kafka } from 'kafkajs';
-import type { Address, Versions } from '../protocol/cluster-requests.js';
-import { CORRELATION_ID_AT } from '../protocol/request.js';
+import type { Versions } from '../protocol/cluster-requests.js';
+import { type Address, CORRELATION_ID_AT } from '../protocol/request.js';
 import { consumerWithCluster } from './client.js';
 import type { PrivateConnection } from './private-parts.js';
 

@@ -1,6 +1,7 @@
 // The private parts of kafkajs 2.2.4 that this folder relies on. They are why its version is pinned.
 import type { Socket } from 'node:net';
-import type { Address, Metadata, Versions } from '../protocol/cluster-requests.js';
+import type { Metadata, Versions } from '../protocol/cluster-requests.js';
+import type { Address } from '../protocol/request.js';
 
 export interface PrivateConnection {
   socketFactory: (options: { onConnect: () => void }) => Socket;

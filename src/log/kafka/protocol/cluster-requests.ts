@@ -1,13 +1,5 @@
 import type { NewTopic } from '../../log.js';
-import type { Request } from './request.js';
-
-/** How long a broker may work on a request that waits for other brokers. Below the time that its answer is waited for. */
-export const BROKER_TIMEOUT_MS = 10_000;
-
-export interface Address {
-  readonly host: string;
-  readonly port: number;
-}
+import { type Address, BROKER_TIMEOUT_MS, type Outcome, type Request } from './request.js';
 
 export interface Node extends Address {
   readonly nodeId: number;
@@ -87,12 +79,6 @@ export const findCoordinator = (kind: CoordinatorKind, id: string): Request<Node
     port: r.int32(),
   }),
 });
-
-/** An error code, or 0, and the broker's words about it. */
-export interface Outcome {
-  readonly error: number;
-  readonly detail?: string;
-}
 
 export const createTopics = (topics: readonly NewTopic[]): Request<(Outcome & { name: string })[]> => ({
   api: { name: 'CreateTopics', key: 19, version: 4 },

@@ -1,9 +1,6 @@
-import type { Committed, GroupOptions, Membership, OffsetCommit, Partition, Share } from '../../log.js';
-import type { Outcome } from './cluster-requests.js';
-import type { PartitionOutcome } from './record-requests.js';
-import type { Request } from './request.js';
-import { WireReader } from './wire-reader.js';
-import { WireWriter } from './wire-writer.js';
+import type { Committed, GroupOptions, Membership, OffsetCommit, Partition } from '../../log.js';
+import type { Outcome, PartitionOutcome, Request } from './request.js';
+import type { WireWriter } from './wire-writer.js';
 
 /** The name of weir's way of assigning. Members with another cannot be in the same group. */
 export const PROTOCOL = 'weir';
@@ -127,27 +124,4 @@ export const listGroups = (): Request<Outcome & { groups: { name: string; type: 
 
 function member(w: WireWriter, { group, generation, memberId, instanceId }: Membership): WireWriter {
   return w.string(group).int32(generation).string(memberId).string(instanceId);
-}
-
-// Version 0 of the consumer protocol, so that Kafka's tools can show who reads what.
-
-export function encodeSubscription(topics: readonly string[], data: Buffer): Buffer {
-  const w = new WireWriter().int16(0);
-  w.array(topics, (topic) => w.string(topic));
-  return Buffer.concat(w.bytes(data).finish());
-}
-
-export function subscriptionData(bytes: Buffer): Buffer {
-  const r = new WireReader(bytes, "a member's subscription").skip(2);
-  r.array(() => r.string());
-  return r.bytes();
-}
-
-export function encodeShare({ partitions, data }: Share): Buffer {
-  return Buffer.concat(new WireWriter().int16(0).partitions(partitions).bytes(data).finish());
-}
-
-export function decodeShare(bytes: Buffer): Share {
-  const r = new WireReader(bytes, "the group's assignment").skip(2);
-  return { partitions: r.partitions(() => ({})), data: r.bytes() };
 }

@@ -1,9 +1,6 @@
 import type { AbortedTransaction } from '../../batch/committed-batches.js';
 import type { Partition, Position } from '../../log.js';
-import { BROKER_TIMEOUT_MS, type Outcome } from './cluster-requests.js';
-import type { Request } from './request.js';
-
-export type PartitionOutcome = Partition & Outcome;
+import { BROKER_TIMEOUT_MS, type Outcome, type PartitionOutcome, type Request } from './request.js';
 
 const NOT_A_REPLICA = -1;
 const READ_COMMITTED = 1;

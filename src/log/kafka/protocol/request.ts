@@ -1,3 +1,4 @@
+import type { Partition } from '../../log.js';
 import { WireReader } from './wire-reader.js';
 import { WireWriter } from './wire-writer.js';
 
@@ -15,6 +16,22 @@ export interface Request<T> {
   readonly api: Api;
   readonly write: (wire: WireWriter) => void;
   readonly read: (wire: WireReader) => T;
+}
+
+/** An error code, or 0, and the broker's words about it. */
+export interface Outcome {
+  readonly error: number;
+  readonly detail?: string;
+}
+
+export type PartitionOutcome = Partition & Outcome;
+
+/** How long a broker may work on a request that waits for other brokers. Below the time that its answer is waited for. */
+export const BROKER_TIMEOUT_MS = 10_000;
+
+export interface Address {
+  readonly host: string;
+  readonly port: number;
 }
 
 /** Where the correlation id stands in an encoded request's first piece. */

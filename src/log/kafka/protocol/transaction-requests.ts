@@ -1,7 +1,5 @@
 import type { Membership, OffsetCommit, Partition } from '../../log.js';
-import type { Outcome } from './cluster-requests.js';
-import type { PartitionOutcome } from './record-requests.js';
-import type { Request } from './request.js';
+import type { Outcome, PartitionOutcome, Request } from './request.js';
 
 export interface Producer {
   readonly producerId: bigint;
