@@ -32,6 +32,8 @@ export interface Storage {
 export interface Checkpoint {
   /** Names the cluster and the very topic, so that a foreign or recreated one is noticed. */
   readonly source: string;
+  /** The store's kind, formats and settings when its rows and index were written. */
+  readonly shape: string;
   /** The next offset to read: one for a changelog partition, and one for each partition of a global table. */
   readonly offsets: readonly number[];
   /** When the store last lacked nothing, or began from nothing. Tombstones written since then must still exist. */

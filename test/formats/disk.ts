@@ -9,7 +9,7 @@ const TOPOLOGIES = { 'topics-1': warehouse, 'annex-1': annex };
 export const SAMPLES = Object.keys(TOPOLOGIES);
 
 /**
- * What a restore from a sample leaves in LevelDB: the key and value of each store's rows and index rows, in hex. A store's
+ * What a restore from a sample leaves in LevelDB: the key and value of each store's rows and index rows, in hex, and its shape. A store's
  * number is arbitrary, so it is left out, and with it the checksum that covers it.
  */
 export async function diskAfterRestore(sample) {
@@ -34,9 +34,10 @@ function byStore(rows) {
   for (const [key, value] of rows) {
     const number = key.readUInt32BE(0);
     if (number === 0) {
-      const { name } = JSON.parse(value.subarray(8, -4));
+      const { name, checkpoint } = JSON.parse(value.subarray(8, -4));
       const own = Number(key.subarray(4));
       names.set(own, name).set(own + 1, `${name} index`);
+      stores[`${name} shape`] = [checkpoint.shape];
     } else
       (stores[names.get(number)] ??= []).push(`${key.toString('hex', 4)} ${value.subarray(0, -4).toString('hex')}`);
   }

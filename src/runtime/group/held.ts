@@ -1,5 +1,5 @@
 import type { Environment } from '../environment.js';
-import { sourceOf } from '../restore/open-replicas.js';
+import { lineageOf } from '../restore/trust.js';
 import { storeKey } from '../../state/store-key.js';
 
 /** For each task that has state on this disk, the sum of its changelog offsets. */
@@ -10,9 +10,8 @@ export function heldOffsets({ storage, deployment }: Environment): [task: string
   return deployment.tasks.flatMap(({ id, stage, partition }) => {
     const offsets = stage.stores.reduce((sum, store) => {
       const checkpoint = checkpoints.get(storeKey(store.name, partition));
-      return (
-        sum + (checkpoint?.source === sourceOf(deployment, deployment.changelog(store)) ? checkpoint.offsets[0]! : 0)
-      );
+      const { source, shape } = lineageOf(deployment, deployment.changelog(store), store);
+      return sum + (checkpoint?.source === source && checkpoint.shape === shape ? checkpoint.offsets[0]! : 0);
     }, 0);
     return offsets > 0 ? [[id, offsets]] : [];
   });

@@ -3,12 +3,12 @@ import { layoutOf } from '../../operators/layouts.js';
 import type { GlobalSpec, StoreSpec } from '../../topology/node.js';
 import { endKey } from '../commit/offset-metadata.js';
 import type { Progress } from '../commit/progress.js';
-import type { DeployedTopic, Deployment, TaskSpec } from '../deploy/deployment.js';
+import type { DeployedTopic, TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
 import { persist } from '../persist.js';
 import { Replica, type ReplicaParts } from './replica.js';
 import { changelogRows, globalRows } from './rows.js';
-import { distrust, type Extent } from './trust.js';
+import { distrust, type Extent, lineageOf } from './trust.js';
 
 /** A store that is to be kept on this disk. */
 export interface Wanted {
@@ -20,10 +20,6 @@ export interface Wanted {
   /** Where the last commit says that the changelog ends. */
   readonly committedEnd: number | undefined;
   readonly rowsOf: ReplicaParts['rowsOf'];
-}
-
-export function sourceOf({ clusterId }: Deployment, topic: DeployedTopic): string {
-  return `${clusterId}/${topic.id}`;
 }
 
 export function storesOfTask(env: Environment, { stage, partition }: TaskSpec, { note }: Progress): Wanted[] {
@@ -96,9 +92,9 @@ async function openReplica(
         'The broker has lost records. Recover the topic, or start afresh with "weir reset".',
     );
   }
-  const source = sourceOf(env.deployment, topic);
+  const lineage = lineageOf(env.deployment, topic, spec);
   const found = storage.store(spec.name, partition, layoutOf(spec)).checkpoint;
-  const reason = found && distrust(found, { id: source, extents, tombstoneMs: topic.rules.tombstoneMs }, clock.now());
+  const reason = found && distrust(found, { ...lineage, extents, tombstoneMs: topic.rules.tombstoneMs }, clock.now());
   if (reason) {
     logger.warn({ store: spec.name, partition, directory: storage.directory }, `Rebuilding a store, because ${reason}`);
     await storage.drop(spec.name, partition);
@@ -111,5 +107,5 @@ async function openReplica(
     return { partition: partitions[i]!, from: offset, offset, target, end: stable, syncedAt, readAt: askedAt };
   });
   const store = storage.store(spec.name, partition, layoutOf(spec));
-  return new Replica({ spec, topic, store, source, strands, rowsOf, clock });
+  return new Replica({ spec, topic, store, lineage, strands, rowsOf, clock });
 }

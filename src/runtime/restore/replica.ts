@@ -6,6 +6,7 @@ import type { Checkpoint, LocalStore } from '../../state/storage.js';
 import type { StoreSpec } from '../../topology/node.js';
 import type { DeployedTopic } from '../deploy/deployment.js';
 import { overslept } from '../recovery.js';
+import type { Lineage } from './trust.js';
 
 const CHECKPOINT_REFRESH_MS = 60_000;
 /** So that reading gets somewhere even if a topic keeps its tombstones for no time at all. */
@@ -30,7 +31,7 @@ export interface ReplicaParts {
   readonly spec: StoreSpec;
   readonly topic: DeployedTopic;
   readonly store: LocalStore;
-  readonly source: string;
+  readonly lineage: Lineage;
   readonly strands: readonly Strand[];
   readonly rowsOf: (chunk: Chunk, partition: number) => Row[] | Promise<Row[]>;
   readonly clock: Clock;
@@ -75,7 +76,7 @@ export class Replica {
     // A global table's serde is the user's, and may wait for a service that is down.
     const rows = await unlessAborted(Promise.resolve(this.#parts.rowsOf(chunk, strand.partition)), signal);
     await this.store.restore(rows, {
-      source: this.#parts.source,
+      ...this.#parts.lineage,
       offsets: this.strands.map((other) => (other === strand ? chunk.next : other.offset)),
       syncedAt: Math.min(...this.strands.map(({ syncedAt }) => syncedAt)),
     });
@@ -88,6 +89,6 @@ export class Replica {
     const strand = this.strands[0]!;
     strand.offset = strand.end = end;
     strand.syncedAt = beganAt;
-    return { source: this.#parts.source, offsets: [end], syncedAt: strand.syncedAt };
+    return { ...this.#parts.lineage, offsets: [end], syncedAt: strand.syncedAt };
   }
 }

@@ -1,4 +1,7 @@
 import type { Checkpoint } from '../../state/storage.js';
+import type { StoreSpec } from '../../topology/node.js';
+import type { DeployedTopic, Deployment } from '../deploy/deployment.js';
+import { storeTraits } from '../upgrade/manifest.js';
 
 /** What the log says of one partition that a store is a copy of. */
 export interface Extent {
@@ -9,21 +12,30 @@ export interface Extent {
   readonly needed: number;
 }
 
-export interface Source {
-  readonly id: string;
+/** What a checkpoint must name for its rows to be of any use. */
+export type Lineage = Pick<Checkpoint, 'source' | 'shape'>;
+
+export interface Source extends Lineage {
   readonly extents: readonly Extent[];
   readonly tombstoneMs: number;
+}
+
+export function lineageOf({ clusterId }: Deployment, topic: DeployedTopic, store: StoreSpec): Lineage {
+  const { kind, key, value, settings = {} } = storeTraits(store);
+  const named = Object.entries(settings).map(([name, setting]) => `${name}=${setting}`);
+  return { source: `${clusterId}/${topic.id}`, shape: [kind, key, value, ...named.sort()].join(' ') };
 }
 
 /** Why reading on from this checkpoint would not give the right state, if it would not. */
 export function distrust(
   checkpoint: Checkpoint,
-  { id, extents, tombstoneMs }: Source,
+  { source, shape, extents, tombstoneMs }: Source,
   now: number,
 ): string | undefined {
   const some = (test: (offset: number, extent: Extent) => boolean): boolean =>
     extents.some((extent, i) => test(checkpoint.offsets[i]!, extent));
-  if (checkpoint.source !== id) return 'it is from another cluster, or its topic has been recreated';
+  if (checkpoint.source !== source) return 'it is from another cluster, or its topic has been recreated';
+  if (checkpoint.shape !== shape) return 'its kind, a serde or a setting has changed';
   if (checkpoint.offsets.length !== extents.length) return 'its topic has gained partitions';
   if (some((offset, { end }) => offset > end)) return 'it is ahead of its topic';
   if (some((offset, { start, needed }) => offset < start && offset < needed)) {

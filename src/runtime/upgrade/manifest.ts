@@ -1,5 +1,6 @@
 import { quote, WeirError } from '../../core/errors.js';
 import { localName } from '../../topology/names.js';
+import type { StoreSpec } from '../../topology/node.js';
 import type { Plan } from '../../topology/plan.js';
 import { keySerdeOf } from '../../topology/topic.js';
 
@@ -36,15 +37,12 @@ export interface ManifestEntry {
 /** `counts` gives each topic's partitions by its local name. */
 export function manifestOf(plan: Plan, counts: ReadonlyMap<string, number>): Manifest {
   const stores = plan.stages.flatMap(({ stores, inputs }) =>
-    stores.map(({ name, kind, key, value, settings = {} }): ManifestEntry => ({
-      topic: `${name}-changelog`,
+    stores.map((store): ManifestEntry => ({
+      topic: `${store.name}-changelog`,
       role: 'store',
-      name,
-      kind,
-      key: key.format,
-      value: value.format,
+      name: store.name,
+      ...storeTraits(store),
       partitions: Math.max(...inputs.map((input) => counts.get(localName(input))!)),
-      ...meaningful(settings),
     })),
   );
   const topics = plan.topics.flatMap((spec): ManifestEntry[] => {
@@ -56,9 +54,15 @@ export function manifestOf(plan: Plan, counts: ReadonlyMap<string, number>): Man
   return manifestWith([...stores, ...topics]);
 }
 
-function meaningful(settings: NonNullable<ManifestEntry['settings']>): Pick<ManifestEntry, 'settings'> {
+/** What gives a store's rows their meaning. */
+export function storeTraits({
+  kind,
+  key,
+  value,
+  settings = {},
+}: StoreSpec): Pick<ManifestEntry, 'kind' | 'key' | 'value' | 'settings'> {
   const kept = Object.entries(settings).filter(([name]) => !LIFETIMES.includes(name));
-  return kept.length === 0 ? {} : { settings: Object.fromEntries(kept) };
+  return { kind, key: key.format, value: value.format, ...(kept.length > 0 && { settings: Object.fromEntries(kept) }) };
 }
 
 export function manifestWith(entries: readonly ManifestEntry[]): Manifest {
