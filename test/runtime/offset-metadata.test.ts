@@ -58,7 +58,9 @@ describe('offset metadata', () => {
   it('refuses a later version', () => {
     const bytes = Buffer.from(encodeMetadata(42, 1, note), 'base64');
     bytes[bytes.indexOf('weir:version') + 'weir:version'.length + 7] = 2;
-    expect(() => decodeMetadata({ offset: 42, metadata: bytes.toString('base64') })).toThrow('WEIR_NEWER_FORMAT');
+    for (const offset of [42, 43]) {
+      expect(() => decodeMetadata({ offset, metadata: bytes.toString('base64') })).toThrow('WEIR_NEWER_FORMAT');
+    }
   });
 
   it('finds no note in any other text, nor in one that is cut off', () => {

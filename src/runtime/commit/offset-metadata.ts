@@ -104,9 +104,8 @@ function readEntries(bytes: Buffer): Map<string, number> {
 }
 
 function noteOf(entries: ReadonlyMap<string, number>, offset: number): TaskNote | undefined {
-  // Java commits entries that it does not know again, beside offsets that they do not belong to.
-  if (entries.get('weir:offset') !== offset) return undefined;
   const version = entries.get('weir:version');
+  if (version === undefined) return undefined;
   if (version !== NOTE_VERSION) {
     throw new WeirError(
       'WEIR_NEWER_FORMAT',
@@ -114,6 +113,8 @@ function noteOf(entries: ReadonlyMap<string, number>, offset: number): TaskNote 
         `${NOTE_VERSION}. Upgrade weir-streams.`,
     );
   }
+  // Java commits entries that it does not know again, beside offsets that they do not belong to.
+  if (entries.get('weir:offset') !== offset) return undefined;
   const under = (prefix: string): Map<string, number> => new Map([...entries].filter(([k]) => k.startsWith(prefix)));
   return {
     owner: entries.get('weir:owner') ?? 0,
