@@ -11,7 +11,7 @@ import { type Ttl, ttlSettings } from './ttl.js';
 /** Names a store. `Store` is what a transformer gets for it, and `Reader` the part of that which only reads. */
 export interface StoreDefinition<Store = unknown, Reader = unknown, Rows = unknown> {
   readonly name: string;
-  readonly kind: string;
+  readonly kind: 'key-value' | 'versioned' | 'window' | 'session';
   /** Carries the types. It is never set. */
   readonly '~types'?: { readonly store: Store; readonly reader: Reader; readonly rows: Rows };
 }
@@ -87,12 +87,12 @@ export function keyValueStore<K, V>(
 }
 
 /** What every kind of store has. */
-export function defineStore(
-  kind: string,
+export function defineStore<Kind extends string>(
+  kind: Kind,
   name: string,
   serdes: { readonly key: unknown; readonly value: unknown },
   more: Pick<StoreSpec, 'settings' | 'storageTime' | 'changelogConfig'> = {},
-): StoreSpec {
+): StoreSpec & { readonly kind: Kind } {
   const where = `store ${quote(checkName(name, "A store's name"))}`;
   const key = checkSerde(serdes.key, `The key of ${where}`);
   const value = checkSerde(serdes.value, `The value of ${where}`);

@@ -23,15 +23,20 @@ interface Timing {
   readonly closeAfterIdle?: number;
 }
 
+interface Made extends Timing {
+  /** Keeps a plain object from passing for windows. It is never set. */
+  readonly '~made': true;
+}
+
 /** Windows of one size. Make them with `tumbling`, `hopping` or `sliding`. */
-export type TimeWindows = Timing &
+export type TimeWindows = Made &
   (
     | { readonly kind: 'tumbling' | 'hopping'; readonly size: number; readonly every: number }
     | { readonly kind: 'sliding'; readonly size: number }
   );
 
 /** What `session` gives. */
-export type SessionWindows = Timing & { readonly kind: 'session'; readonly gap: number };
+export type SessionWindows = Made & { readonly kind: 'session'; readonly gap: number };
 
 /** Any kind of window. */
 export type Windows = TimeWindows | SessionWindows;
@@ -42,7 +47,7 @@ const OPTIONS = ['grace', 'closeAfterIdle'] as const;
 export function tumbling(size: Duration, options?: WindowOptions): TimeWindows {
   const millis = positiveMillis(size, 'The size of tumbling()');
   const timing = timingOf(checkOptions(options, 'tumbling()', OPTIONS), 'tumbling');
-  return Object.freeze({ kind: 'tumbling', size: millis, every: millis, ...timing });
+  return made({ kind: 'tumbling', size: millis, every: millis, ...timing });
 }
 
 /** Windows that overlap: one starts at each multiple of `every`, so a record enters about `size / every` of them. */
@@ -55,21 +60,21 @@ export function hopping(size: Duration, options: WindowOptions & { readonly ever
       'The option every of hopping() is above its size, so some records would be in no window. Lower it.',
     );
   }
-  return Object.freeze({ kind: 'hopping', size: millis, every, ...timingOf(given, 'hopping') });
+  return made({ kind: 'hopping', size: millis, every, ...timingOf(given, 'hopping') });
 }
 
 /** A window for each distinct set of a key's records that lie at most `size` apart. */
 export function sliding(size: Duration, options?: WindowOptions): TimeWindows {
   const millis = toMillis(size, 'The size of sliding()');
   const timing = timingOf(checkOptions(options, 'sliding()', OPTIONS), 'sliding');
-  return Object.freeze({ kind: 'sliding', size: millis, ...timing });
+  return made({ kind: 'sliding', size: millis, ...timing });
 }
 
 /** A window for each run of a key's records with no pause longer than `gap`. */
 export function session(gap: Duration, options?: WindowOptions): SessionWindows {
   const millis = toMillis(gap, 'The gap of session()');
   const timing = timingOf(checkOptions(options, 'session()', OPTIONS), 'session');
-  return Object.freeze({ kind: 'session', gap: millis, ...timing });
+  return made({ kind: 'session', gap: millis, ...timing });
 }
 
 /** The serde of a windowed key, with the bytes of Kafka Streams. The key alone picks the partition. */
@@ -82,7 +87,9 @@ export function windowed<K>(key: Serde<K>, windows: Windows): Serde<Windowed<Non
 /** `what` names the argument in the error. */
 export function checkWindows(windows: Windows, what: string): Windows {
   const { kind, grace } = (windows ?? {}) as Partial<Windows>;
-  if (['tumbling', 'hopping', 'sliding', 'session'].includes(kind!) && Number.isSafeInteger(grace)) return windows;
+  const isKnown = ['tumbling', 'hopping', 'sliding', 'session'].includes(kind!) && Number.isSafeInteger(grace);
+  // A literal or a changed copy has had none of its numbers checked.
+  if (isKnown && Object.isFrozen(windows)) return windows;
   throw badTopology(`${what} is ${sortOf(windows)}. Give windows, such as tumbling('1h') or session('5m').`);
 }
 
@@ -95,6 +102,10 @@ export function lifetimeOf(windows: Windows): number {
 /** Likewise for leaving the store. A new sliding window starts from an old one, which may have closed a whole size ago. */
 export function storageTimeOf(windows: Windows): number {
   return lifetimeOf(windows) + (windows.kind === 'sliding' ? windows.size + 1 : 0);
+}
+
+function made<const W extends Timing>(windows: W): W & Made {
+  return Object.freeze(windows) as W & Made;
 }
 
 function timingOf({ grace = 0, closeAfterIdle }: WindowOptions, operation: string): Timing {

@@ -33,4 +33,8 @@ export default defineTopology('windows', (builder) => {
   const some = finals.mapValues((n) => (n > 1 ? n : null));
   // @ts-expect-error: null
   some.toStream().to(results);
+  // @ts-expect-error: ~made
+  grouped.windowedBy({ kind: 'sliding', size: 10, grace: 0 });
+  // @ts-expect-error: "topic"
+  updates.store(results);
 });

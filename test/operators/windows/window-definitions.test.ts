@@ -15,6 +15,7 @@ test.each([
   ['above its size', () => hopping(10, { every: 11 })],
   ['below its size', () => windowStore('w', { ...counts, size: 21 })],
   ['Give windows', (grouped) => grouped.windowedBy('1h')],
+  ['Give windows', (grouped) => grouped.windowedBy({ kind: 'hopping', size: 10, every: 0, grace: 0 })],
   ['Expected a topic', (grouped) => grouped.windowedBy(tumbling(1), { late: 'late' })],
   ['merge of aggregate "s"', (grouped) => grouped.windowedBy(session(1)).aggregate({ name: 's', ...append })],
   ['has no option "ttl"', (grouped) => counted(grouped, { ttl: '1h' })],
