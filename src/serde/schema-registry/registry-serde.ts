@@ -115,6 +115,7 @@ export function registrySerde<T>(
     const what = `the schema given for the topic ${quote(topic)}`;
     const ownSource = own && (await sourceOf(registry, own, false));
     const ownEncode = ownSource && (await compiled(dialect.encoder(ownSource), what));
+    const ownDecode = ownSource && (await compiled(dialect.decoder(ownSource, ownSource), what));
     // A key that is only read is still written, to stores and internal topics.
     if (!writes && !isKey) return;
 
@@ -130,8 +131,9 @@ export function registrySerde<T>(
       throw badSchema(lack);
     }
     const source = ownSource ?? (await latestSource(id, subject));
-    const encode = ownEncode ?? (await compiled(dialect.encoder(source), `the latest schema of ${quote(subject)}`));
-    const decode = await compiled(dialect.decoder(source, ownSource), what);
+    const latest = `the latest schema of ${quote(subject)}`;
+    const encode = ownEncode ?? (await compiled(dialect.encoder(source), latest));
+    const decode = ownDecode ?? (await compiled(dialect.decoder(source, undefined), latest));
     if (writer !== undefined && writer.id !== id && writer.subject !== subject) {
       // With no schema of its own, it would write one topic's keys in the shape of the other's.
       if (!writes && own) return;

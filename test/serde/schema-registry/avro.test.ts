@@ -134,6 +134,13 @@ test('a schema that is only "bytes" has no length in front, as with Confluent', 
 });
 
 describe('defaults', () => {
+  test('one of your own that does not fit its field is refused before anything is registered', async () => {
+    const server = await smallRegistry();
+    const serde = schemaRegistry({ url: server.url }).avro({ schema: withDefault(['null', 'string'], '""') });
+    await expect(writing(serde)).rejects.toMatchObject({ code: 'WEIR_BAD_SCHEMA' });
+    expect(server.requests).toEqual([]);
+  });
+
   test.each([
     ['long', '9223372036854775807', 1, '02'],
     [['null', 'string'], '""', null, '00'],
