@@ -83,6 +83,18 @@ describe.skipIf(lacks('chromium'))('the console', { timeout: 180_000 }, () => {
     expect([await page.title(), [...origins], faults]).toEqual(['keeper · weir', [`http://127.0.0.1:${port}`], []]);
   });
 
+  it("does not give a node's whole rate as that of each of its topics", async () => {
+    const spares = topic('spares', { key: string(), value: json<string>() });
+    const splitter = defineTopology('splitter', (builder) => builder.stream(notes).to([copies, spares], () => copies));
+    const { log, page, texts } = await open({}, new EmbeddedCluster(), splitter);
+    await texts('#tasks .pill').toEqual(Array(4).fill('running'));
+    const rates = async () => {
+      await write(log, notes, [{ key: 'a', value: 'note' }]);
+      return (await page.locator('.arrow.flow .rate').allTextContents()).map((rate) => rate.replace(/[\d.]+/, 'N'));
+    };
+    await expect.poll(async () => (await rates()).sort(), patiently).toEqual(['N', 'N', 'N in all', 'N in all']);
+  });
+
   it('shows how far a restore has come', async () => {
     const cluster = new EmbeddedCluster();
     const first = await served(cluster, keeper);

@@ -18,10 +18,14 @@ export function drawGraph(text: string): void {
 }
 
 export function showRates(view: View, rates: Rates): void {
-  for (const arrow of byId('graph').querySelectorAll<SVGElement>('.arrow.flow')) {
-    const rate = rates.perSecond((worker) => passed(worker, arrow.dataset.from, arrow.dataset.to));
+  const arrows = [...byId('graph').querySelectorAll<SVGElement>('.arrow.flow')];
+  for (const arrow of arrows) {
+    const { from, to } = arrow.dataset;
+    const rate = rates.perSecond((worker) => passed(worker, from, to));
+    // A node counts what it reads or writes, but not for each of its topics.
+    const shared = arrows.some((other) => other !== arrow && other.dataset.from === from && other.dataset.to === to);
     arrow.classList.toggle('moving', rate > 0);
-    arrow.querySelector('.rate')!.textContent = rate > 0 ? compact(rate) : '';
+    arrow.querySelector('.rate')!.textContent = rate > 0 ? compact(rate) + (shared ? ' in all' : '') : '';
   }
   for (const box of byId('graph').querySelectorAll<SVGElement>('.box.node')) {
     const name = box.dataset.name!;
