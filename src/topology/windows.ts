@@ -23,6 +23,7 @@ interface Timing {
   readonly closeAfterIdle?: number;
 }
 
+/** What only `tumbling`, `hopping`, `sliding` and `session` give. */
 interface Made extends Timing {
   /** Keeps a plain object from passing for windows. It is never set. */
   readonly '~made': true;
