@@ -3,6 +3,7 @@ import type { Partition, Position } from '../../log.js';
 import { BROKER_TIMEOUT_MS, type Outcome, type PartitionOutcome, type Request } from './request.js';
 
 const NOT_A_REPLICA = -1;
+const READ_UNCOMMITTED = 0;
 const READ_COMMITTED = 1;
 const ALL_REPLICAS = -1;
 
@@ -19,7 +20,9 @@ export const produce = (
   read(r) {
     const answers = r.partitions(() => {
       const answer = { error: r.int16(), baseOffset: r.int64() };
-      const [firstRecord] = r.skip(16).array(() => r.skip(4).string());
+      r.skip(16); // The time of the append, and the log's start.
+      // Each refused record has its index before its message.
+      const [firstRecord] = r.array(() => r.skip(4).string());
       const summary = r.string();
       return { ...answer, detail: firstRecord || summary };
     });
@@ -48,18 +51,20 @@ export const fetch = (
 ): Request<Fetched> => ({
   api: { name: 'Fetch', key: 1, version: 10 },
   write(w) {
+    // One byte is enough to end the wait.
     w.int32(NOT_A_REPLICA).int32(waitMs).int32(1).int32(maxBytes).int8(READ_COMMITTED);
-    // No fetch session, and at the end no topics for one to forget.
-    w.int32(0).int32(-1);
+    w.int32(0).int32(-1); // The id and epoch that ask for no fetch session.
+    // No leader epoch before the offset, and no follower's log start after it.
     w.runs(inRuns(partitions), (from) => w.int32(-1).int64(from.offset).int64(-1).int32(from.maxBytes));
-    w.count(0);
+    w.count(0); // No topics for a session to forget.
   },
   read: (r) => ({
     error: r.throttle().int16(),
+    // After the fetch session's id.
     partitions: r.skip(4).partitions(() => ({
       error: r.int16(),
-      stableEnd: r.skip(8).int64(),
-      aborted: r.skip(8).array(() => ({ producerId: r.bigint(), firstOffset: r.int64() })),
+      stableEnd: r.skip(8).int64(), // After the high watermark.
+      aborted: r.skip(8).array(() => ({ producerId: r.bigint(), firstOffset: r.int64() })), // After the log's start.
       bytes: r.bytes(),
     })),
     whole: r.whole,
@@ -83,16 +88,18 @@ export const listOffsets = (
 ): Request<(PartitionOutcome & { offset: number })[]> => ({
   api: { name: 'ListOffsets', key: 2, version: 3 },
   write(w) {
-    // Negative times have meanings of their own.
+    // Negative times have meanings of their own: -2 is the start, and -1 the end.
     const time = typeof at === 'number' ? Math.max(0, Math.ceil(at)) : at === 'start' ? -2 : -1;
-    w.int32(NOT_A_REPLICA).int8(at === 'end' ? 0 : READ_COMMITTED);
+    w.int32(NOT_A_REPLICA).int8(at === 'end' ? READ_UNCOMMITTED : READ_COMMITTED);
     w.partitions(partitions, () => w.int64(time));
   },
+  // The record's time comes before its offset.
   read: (r) => r.throttle().partitions(() => ({ error: r.int16(), offset: r.skip(8).int64() })),
 });
 
 export const deleteRecords = (before: readonly Position[]): Request<PartitionOutcome[]> => ({
   api: { name: 'DeleteRecords', key: 21, version: 1 },
   write: (w) => w.partitions(before, ({ offset }) => w.int64(offset)).int32(BROKER_TIMEOUT_MS),
+  // The log's new start comes before the error code.
   read: (r) => r.throttle().partitions(() => ({ error: r.skip(8).int16() })),
 });

@@ -2,6 +2,9 @@ import { WeirError } from '../../../core/errors.js';
 import { readInt64 } from '../../batch/layout.js';
 import type { Partition } from '../../log.js';
 
+/** An item takes many times its bytes in heap. The longest real list, of a cluster's partitions, is far shorter. */
+export const MAX_ITEMS = 4_000_000;
+
 /** Reads Kafka's wire types. Whatever the bytes, it stays inside them, and its work is bounded by their length. */
 export class WireReader {
   /** How long the broker asks this client to send nothing, once `throttle` has been read. */
@@ -10,6 +13,7 @@ export class WireReader {
   readonly #what: string;
   readonly #flexible: boolean;
   #at = 0;
+  #items = 0;
 
   /** `what` names the bytes in an error. */
   constructor(buffer: Buffer, what: string, flexible = false) {
@@ -62,9 +66,17 @@ export class WireReader {
     return this;
   }
 
+  /** Passes over an array of numbers, which then do not count as items. */
+  skipInt32s(): this {
+    return this.skip(4 * this.#count());
+  }
+
   array<T>(read: () => T): T[] {
+    const count = this.#count();
+    this.#items += count;
+    if (this.#items > MAX_ITEMS) throw this.#malformed();
     const items: T[] = [];
-    for (let left = this.#count(); left > 0; left--) items.push(read());
+    for (let left = count; left > 0; left--) items.push(read());
     return items;
   }
 
