@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { backoff, sleep, systemClock } from '../../core/clock.js';
+import { backoff, type Clock, sleep, systemClock } from '../../core/clock.js';
 import { quote, reasonOf, WeirError } from '../../core/errors.js';
 import type { Logger } from '../../core/logger.js';
 import type { Partition } from '../log.js';
@@ -7,7 +7,7 @@ import { byName } from './answers.js';
 import type { ConnectionPool, SendOptions } from './connection-pool.js';
 import { Contacts } from './contacts.js';
 import { allSettled, Disturbance, PATIENCE_MS } from './disturbance.js';
-import { check, CODE, errorFor, grant, placeOf, type Subject } from './error-codes.js';
+import { check, CODE, describeGroupGrant, errorFor, grant, placeOf, type Subject } from './error-codes.js';
 import { type CoordinatorKind, findCoordinator, type Metadata, metadata } from './protocol/cluster-requests.js';
 import type { Address, Request } from './protocol/request.js';
 import { formatAddress } from './settings.js';
@@ -22,6 +22,11 @@ export interface CallOptions extends SendOptions {
 /** Every broker answers these from memory, so a slow one is better passed over. */
 const LOOKUP_TIMEOUT_MS = 5000;
 
+type LookupOptions = Pick<SendOptions, 'lane' | 'signal'>;
+
+/** Patience must not change when the machine's time is set. */
+const steadyClock: Clock = { ...systemClock, now: () => performance.timeOrigin + performance.now() };
+
 export const describing = (topic: string): Subject => ({
   action: `use the topic ${quote(topic)}`,
   topicGrant: `${grant('Describe', 'Topic', topic)}, which Read and Write include`,
@@ -32,13 +37,15 @@ export class Cluster {
   readonly pool: ConnectionPool;
   readonly logger: Logger;
   readonly contacts: Contacts;
+  readonly #clock: Clock;
   readonly #closing = new AbortController();
   readonly #leaders = new Map<string, readonly (Address | undefined)[]>();
   readonly #coordinators = new Map<string, Address>();
 
-  constructor(pool: ConnectionPool, seeds: readonly Address[], logger: Logger) {
+  constructor(pool: ConnectionPool, seeds: readonly Address[], logger: Logger, clock = steadyClock) {
     this.pool = pool;
     this.logger = logger;
+    this.#clock = clock;
     this.contacts = new Contacts(seeds);
     setMaxListeners(0, this.signal);
   }
@@ -56,7 +63,8 @@ export class Cluster {
 
   async retrying<T>(attempt: () => Promise<T>, options: CallOptions = {}): Promise<T> {
     const { once = false, patienceMs, signal = this.signal } = options;
-    const start = performance.now();
+    const start = this.#clock.now();
+    let longestMs = 0;
     let first: { code: string; at: number } | undefined;
     for (let tries = 0; ; tries++) {
       signal.throwIfAborted();
@@ -64,31 +72,34 @@ export class Cluster {
         return await attempt();
       } catch (error) {
         if (!(error instanceof Disturbance) || (once && error.unanswered)) throw error;
-        const now = performance.now();
+        const now = this.#clock.now();
         // A broker that is just back may not know its topics yet, so that patience counts from its first such answer.
         if (first?.code !== error.code) first = { code: error.code, at: now };
-        const waited = now - (error.code === 'WEIR_UNKNOWN_TOPIC' ? first.at : start);
-        if (waited >= (patienceMs ?? error.patienceMs)) throw error;
+        // An election that ends in a lost connection still has an election's time.
+        longestMs = Math.max(longestMs, error.patienceMs);
+        const [since, allowedMs] =
+          error.code === 'WEIR_UNKNOWN_TOPIC' ? [first.at, error.patienceMs] : [start, longestMs];
+        if (now - since >= (patienceMs ?? allowedMs)) throw error;
         if (!error.busy) this.logger.debug({ reason: reasonOf(error) }, 'Trying a Kafka request again');
-        await sleep(systemClock, error.busy ? backoff(tries >> 1, 1, 100) : backoff(tries, 20, 500), signal);
+        await sleep(this.#clock, error.busy ? backoff(tries >> 1, 1, 100) : backoff(tries, 20, 500), signal);
       }
     }
   }
 
   /** One try at each broker, until one answers. */
-  async askAny<T>(request: Request<T>, signal?: AbortSignal): Promise<T> {
-    const deadline = performance.now() + PATIENCE_MS.connection;
+  async askAny<T>(request: Request<T>, { lane, signal }: LookupOptions = {}): Promise<T> {
+    const deadline = this.#clock.now() + PATIENCE_MS.connection;
     let failure: unknown;
     for (const contact of this.contacts.order) {
       try {
-        const answer = await this.pool.send(contact, request, { timeoutMs: LOOKUP_TIMEOUT_MS, signal });
+        const answer = await this.pool.send(contact, request, { timeoutMs: LOOKUP_TIMEOUT_MS, lane, signal });
         this.contacts.answered(contact);
         return answer;
       } catch (error) {
         if (!(error instanceof Disturbance)) throw error;
         failure ??= error.unanswered ? new Disturbance(reasonOf(error), { patienceMs: error.patienceMs }) : error;
         this.contacts.passOver(contact);
-        if (performance.now() > deadline) break;
+        if (this.#clock.now() > deadline) break;
       }
     }
     throw failure;
@@ -96,7 +107,7 @@ export class Cluster {
 
   /** Fresh from a broker. The topics' error codes are for the caller to judge. */
   async metadata(topics: readonly string[] | 'all', signal?: AbortSignal): Promise<Metadata> {
-    const answer = await this.askAny(metadata(topics), signal);
+    const answer = await this.askAny(metadata(topics), { signal });
     // A broker that has just started knows of no broker, and of no topic either.
     if (answer.nodes.length === 0) {
       this.contacts.passOver();
@@ -142,7 +153,7 @@ export class Cluster {
     const key = `${kind} ${id}`;
     return this.retrying(async () => {
       try {
-        const coordinator = this.#coordinators.get(key) ?? (await this.#findCoordinator(kind, id, options.signal));
+        const coordinator = this.#coordinators.get(key) ?? (await this.#findCoordinator(kind, id, options));
         this.#coordinators.set(key, coordinator);
         return judge(await this.pool.send(coordinator, request, options));
       } catch (error) {
@@ -162,11 +173,11 @@ export class Cluster {
     for (const [key, coordinator] of this.#coordinators) if (isGone(coordinator)) this.#coordinators.delete(key);
   }
 
-  async #findCoordinator(kind: CoordinatorKind, id: string, signal: AbortSignal | undefined): Promise<Address> {
-    const found = await this.askAny(findCoordinator(kind, id), signal);
+  async #findCoordinator(kind: CoordinatorKind, id: string, options: LookupOptions): Promise<Address> {
+    const found = await this.askAny(findCoordinator(kind, id), options);
     check(found, () => ({
       action: `find the coordinator of the ${kind} ${quote(id)}`,
-      groupGrant: grant('Read', 'Group', id),
+      groupGrant: describeGroupGrant(id),
       transactionGrant: grant('Write', 'TransactionalId', id),
     }));
     return found;

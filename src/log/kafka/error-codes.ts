@@ -19,6 +19,9 @@ export interface Subject {
 export const grant = (operation: string, type: 'Topic' | 'Group' | 'TransactionalId', name: string): string =>
   `${operation} on ${type} ${quote(name)}`;
 
+export const describeGroupGrant = (group: string): string =>
+  `${grant('Describe', 'Group', group)}, which Read includes`;
+
 export const placeOf = ({ topic, partition }: Partition): string => `${quote(topic)}, partition ${partition}`;
 
 /** The codes that some request treats in a way of its own. */
@@ -72,6 +75,8 @@ const PASSING: Readonly<Record<number, string>> = {
 };
 
 const CONCURRENT_TRANSACTIONS = 51;
+
+export const NEEDS_NEWER_KAFKA = "weir needs Kafka 2.8 or later, in the cluster's inter.broker.protocol.version too";
 
 type Verdict = readonly [name: string, code: ErrorCode, advice: string];
 
@@ -128,11 +133,7 @@ const LASTING: Readonly<Record<number, Verdict>> = {
     'WEIR_RECORD_REFUSED',
     "a record's time is too far from the broker's. Check it, or raise the topic's message.timestamp.after.max.ms or message.timestamp.before.max.ms",
   ],
-  35: [
-    'UNSUPPORTED_VERSION',
-    'WEIR_BROKER_TOO_OLD',
-    "weir needs Kafka 2.8 or later, in the cluster's inter.broker.protocol.version too",
-  ],
+  35: ['UNSUPPORTED_VERSION', 'WEIR_BROKER_TOO_OLD', NEEDS_NEWER_KAFKA],
   37: badTopic('INVALID_PARTITIONS', 'choose another number of partitions'),
   38: badTopic('INVALID_REPLICATION_FACTOR', 'choose a replication factor that the cluster has the brokers for'),
   40: badTopic('INVALID_CONFIG', "correct the topic's settings"),

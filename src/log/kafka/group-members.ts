@@ -2,15 +2,15 @@ import { quote } from '../../core/errors.js';
 import type { Log, Share } from '../log.js';
 import { byName } from './answers.js';
 import type { Cluster } from './cluster.js';
-import { check, CODE, grant, type Subject } from './error-codes.js';
+import { check, CODE, describeGroupGrant, grant, type Subject } from './error-codes.js';
 import { decodeShare } from './protocol/consumer-protocol.js';
-import { describeGroup, type GroupDescription, leaveGroup, listGroups } from './protocol/group-requests.js';
+import { describeGroup, type GroupDescription, leaveGroup, listGroups, PROTOCOL } from './protocol/group-requests.js';
 
 type Members = Awaited<ReturnType<Log['groupMembers']>>;
 
 const describing = (group: string): Subject => ({
   action: `describe the group ${quote(group)}`,
-  groupGrant: grant('Describe', 'Group', group),
+  groupGrant: describeGroupGrant(group),
 });
 
 /** DescribeGroups calls a live group on a newer protocol dead, just as one that does not exist. ListGroups tells them apart. */
@@ -29,7 +29,8 @@ export async function groupMembers(cluster: Cluster, group: string): Promise<Mem
 
 export async function anyShare(cluster: Cluster, group: string): Promise<Share | undefined> {
   const described = await describe(cluster, group);
-  const share = described?.state === 'Stable' ? described.members[0]?.share : undefined;
+  if (described?.state !== 'Stable' || described.protocol !== PROTOCOL) return undefined;
+  const share = described.members[0]?.share;
   return share?.length ? decodeShare(share) : undefined;
 }
 

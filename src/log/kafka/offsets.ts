@@ -3,7 +3,7 @@ import type { Committed, Log, Membership, OffsetCommit, Partition, Position } fr
 import { keyOf } from '../partitions.js';
 import { inOrder } from './answers.js';
 import type { Cluster } from './cluster.js';
-import { check, checkAll, CODE, grant, placeOf, type Subject } from './error-codes.js';
+import { check, checkAll, CODE, describeGroupGrant, grant, placeOf, type Subject } from './error-codes.js';
 import { offsetCommit, offsetFetch } from './protocol/group-requests.js';
 import * as requests from './protocol/record-requests.js';
 
@@ -45,7 +45,7 @@ export async function deleteRecords(cluster: Cluster, before: readonly Position[
 
 const reading = (group: string): Subject => ({
   action: `read the offsets of the group ${quote(group)}`,
-  groupGrant: grant('Read', 'Group', group),
+  groupGrant: describeGroupGrant(group),
 });
 
 export function allCommitted(cluster: Cluster, group: string): Promise<OffsetCommit[]> {

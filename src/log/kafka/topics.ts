@@ -3,7 +3,7 @@ import type { NewTopic, TopicInfo } from '../log.js';
 import { byName } from './answers.js';
 import { type Cluster, describing } from './cluster.js';
 import { allSettled, Disturbance, PATIENCE_MS } from './disturbance.js';
-import { check, checkAll, CODE, errorFor, grant } from './error-codes.js';
+import { check, checkAll, CODE, errorFor, grant, NEEDS_NEWER_KAFKA } from './error-codes.js';
 import { listOffsets } from './offsets.js';
 import * as requests from './protocol/cluster-requests.js';
 import type { Request } from './protocol/request.js';
@@ -12,8 +12,18 @@ export function describeTopics(cluster: Cluster, names: readonly string[]): Prom
   return cluster.retrying(async () => {
     const topics = (await cluster.metadata(names)).topics.filter(({ error }) => error !== CODE.unknownTopic);
     checkAll(topics, ({ name }) => describing(name));
-    const found = new Map(topics.map(({ name, id, leaders }) => [name, { name, id, partitions: leaders.length }]));
+    const found = new Map(topics.map((topic) => [topic.name, infoOf(topic)]));
     return names.map((name) => found.get(name));
+  });
+}
+
+/** Changelogs are told apart by their ids, so a topic without one is of no use. */
+function infoOf({ name, id, leaders }: requests.TopicMetadata): TopicInfo {
+  if (id !== undefined) return { name, id, partitions: leaders.length };
+  // Asked again, in case the controller has yet to hand the id out.
+  throw new Disturbance(`the topic ${quote(name)} has no id: ${NEEDS_NEWER_KAFKA}.`, {
+    code: 'WEIR_BROKER_TOO_OLD',
+    patienceMs: PATIENCE_MS.connection,
   });
 }
 

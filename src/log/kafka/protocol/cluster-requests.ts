@@ -19,7 +19,8 @@ export const apiVersions = (): Request<{ error: number; versions: Versions }> =>
 export interface TopicMetadata {
   readonly error: number;
   readonly name: string;
-  readonly id: string;
+  /** Undefined where the broker sends zeros. */
+  readonly id: string | undefined;
   /** By partition; -1 while it has none. */
   readonly leaders: readonly number[];
 }
@@ -33,10 +34,14 @@ export interface Metadata {
 
 const NO_TOPIC_ID = Buffer.alloc(16);
 
+const topicId = (bytes: Buffer): string | undefined =>
+  bytes.equals(NO_TOPIC_ID) ? undefined : bytes.toString('base64url');
+
 /** Version 10 is the first with topic ids. It came with Kafka 2.8, later than every other request here. */
 export const metadata = (topics: readonly string[] | 'all'): Request<Metadata> => ({
   api: { name: 'Metadata', key: 3, version: 10, flexible: true },
   write(w) {
+    // A null list means every topic.
     if (topics === 'all') w.count(-1);
     else w.array([...new Set(topics)], (name) => w.raw(NO_TOPIC_ID).string(name).tags());
     // Create no topic, and list no permissions.
@@ -45,23 +50,25 @@ export const metadata = (topics: readonly string[] | 'all'): Request<Metadata> =
   read(r) {
     const nodes = r.throttle().structs(() => {
       const node = { nodeId: r.int32(), host: r.string(), port: r.int32() };
-      r.string();
+      r.string(); // The rack.
       return node;
     });
     const cluster = { nodes, clusterId: r.string(), controller: r.int32() };
     const described = r.structs(() => {
-      const topic = { error: r.int16(), name: r.string(), id: r.raw(16).toString('base64url') };
-      const partitions = r.skip(1).structs(() => {
-        const entry = [r.skip(2).int32(), r.int32()] as const;
-        r.skip(4);
-        for (let lists = 0; lists < 3; lists++) r.array(() => r.int32());
+      const topic = { error: r.int16(), name: r.string(), id: topicId(r.raw(16)) };
+      r.skip(1); // Whether it is internal.
+      const partitions = r.structs(() => {
+        r.skip(2); // The partition's error code.
+        const entry = [r.int32(), r.int32()] as const;
+        // The leader's epoch, then the replicas: all, in sync, and offline.
+        r.skip(4).skipInt32s().skipInt32s().skipInt32s();
         return entry;
       });
-      r.skip(4);
+      r.skip(4); // The permissions on the topic.
       const leaders = new Map(partitions);
       return { ...topic, leaders: partitions.map((_, partition) => leaders.get(partition) ?? -1) };
     });
-    r.skip(4);
+    r.skip(4); // The permissions on the cluster.
     return { ...cluster, topics: described };
   },
 });
@@ -84,10 +91,11 @@ export const createTopics = (topics: readonly NewTopic[]): Request<(Outcome & { 
   api: { name: 'CreateTopics', key: 19, version: 4 },
   write(w) {
     w.array(topics, ({ name, partitions, replicationFactor = -1, config = {} }) => {
-      w.string(name).int32(partitions).int16(replicationFactor).count(0);
+      w.string(name).int32(partitions).int16(replicationFactor);
+      w.count(0); // No replicas are placed by hand.
       w.array(Object.entries(config), ([key, value]) => w.string(key).string(value));
     });
-    w.int32(BROKER_TIMEOUT_MS).int8(0);
+    w.int32(BROKER_TIMEOUT_MS).int8(0); // Not a dry run.
   },
   read: (r) => r.throttle().array(() => ({ name: r.string(), error: r.int16(), detail: r.string() })),
 });
@@ -104,12 +112,15 @@ export const describeConfigs = (
   topic: string,
 ): Request<(Outcome & { name: string; config: Record<string, string> })[]> => ({
   api: { name: 'DescribeConfigs', key: 32, version: 2 },
+  // One resource, all of its settings, and no synonyms.
   write: (w) => w.count(1).int8(TOPIC_RESOURCE).string(topic).count(-1).int8(0),
   read: (r) =>
     r.throttle().array(() => {
+      // The resource's type comes before its name.
       const outcome = { error: r.int16(), detail: r.string(), name: r.skip(1).string() };
       const entries = r.array(() => {
         const entry = [r.string(), r.string()] as const;
+        // Whether it is read-only, its source, whether it is secret, and its synonyms.
         r.skip(3).array(() => [r.string(), r.string(), r.int8()]);
         return entry;
       });
