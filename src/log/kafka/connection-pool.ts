@@ -8,7 +8,7 @@ export interface SendOptions {
   readonly waitMs?: number;
   readonly timeoutMs?: number;
   /** A request shares connections only with its own lane. Those of `'produce'` share one, and so keep their order. */
-  readonly lane?: 'quick' | 'produce' | 'join' | 'live' | 'fetch' | 'poll';
+  readonly lane?: 'quick' | 'produce' | 'join' | 'heartbeat' | 'live' | 'fetch' | 'poll';
   /** Aborting it ends the connection, which is the only way to call a request off. */
   readonly signal?: AbortSignal;
 }
@@ -18,7 +18,8 @@ const CONNECTIONS_PER_LANE = 8;
 
 /**
  * A broker serves a connection's requests one after another, so each request takes a connection that is free. When none
- * is, the lanes still keep a commit or a restore from waiting behind a long poll or a join.
+ * is, the lanes still keep a commit or a restore from waiting behind a long poll or a join. A throttle holds
+ * up even a free connection, so heartbeats have a lane to themselves.
  */
 export class ConnectionPool {
   readonly #dialler: Dialler;

@@ -33,7 +33,8 @@ export interface HeartbeatOptions {
  */
 export async function sendHeartbeats(cluster: Cluster, options: HeartbeatOptions): Promise<never> {
   const { sessionTimeoutMs, signal } = options;
-  const call = { signal, patienceMs: 0, timeoutMs: Math.max(SHORTEST_TIMEOUT_MS, sessionTimeoutMs / 3) };
+  const timeoutMs = Math.max(SHORTEST_TIMEOUT_MS, sessionTimeoutMs / 3);
+  const call = { lane: 'heartbeat', signal, patienceMs: 0, timeoutMs } as const;
   let heardAt = systemClock.now();
   let warned = false;
   for (;;) {
