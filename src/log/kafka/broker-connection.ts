@@ -122,11 +122,21 @@ export class BrokerConnection {
         onSent();
         cancel = this.#expireAfter(timeoutMs);
       });
-      const { answer, throttleMs } = decodeAnswer(request, bytes);
+      const { answer, throttleMs } = this.#decode(request, bytes);
       this.#line!.throttle(Math.min(throttleMs, LONGEST_THROTTLE_MS));
       return answer;
     } finally {
       cancel?.();
+    }
+  }
+
+  /** If the frame's size was wrong, what follows it is out of step too. */
+  #decode<T>(request: Request<T>, bytes: Buffer): { answer: T; throttleMs: number } {
+    try {
+      return decodeAnswer(request, bytes);
+    } catch (error) {
+      this.close(error);
+      throw error;
     }
   }
 
