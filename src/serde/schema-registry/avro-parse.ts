@@ -24,6 +24,12 @@ interface SchemaJson {
   default?: unknown;
 }
 
+/** avsc's cursor over the bytes that it reads. */
+interface Tap {
+  readLong(): number;
+  readString(): string;
+}
+
 interface ParseOptions {
   /** Which defaults to keep. avsc refuses a whole schema for one that it cannot use, and Java does not. */
   readonly defaults: 'all' | 'writable' | 'none';
@@ -36,6 +42,7 @@ export async function parse({ text, imports }: Source, { defaults, wrapUnions }:
   const { default: avsc } = await peer('avsc', import('avsc'));
   const texts = [...imports.map((imported) => imported.text), text];
   const long = longType(avsc, texts);
+  const MapType = mapType(avsc);
 
   function typeHook(schema: unknown, options: Avsc.ForSchemaOptions): Avsc.Type | undefined {
     if (Array.isArray(schema)) {
@@ -47,6 +54,7 @@ export async function parse({ text, imports }: Source, { defaults, wrapUnions }:
     for (const field of json.fields ?? []) {
       if (defaults === 'none' || (defaults === 'writable' && hasLaterDefault(field))) delete field.default;
     }
+    if (json.type === 'map') return new MapType(schema as Avsc.Schema, options);
     // A long with a logical type is written as an object, which the registry of names does not cover.
     return json.type === 'long' ? long : undefined;
   }
@@ -68,6 +76,22 @@ function mixesNumbers(union: unknown[]): boolean {
 /** Whether an optional field's default is not of its union's first branch, the only one that avsc takes it for. */
 function hasLaterDefault(field: SchemaJson): boolean {
   return Array.isArray(field.type) && (nameOf(field.type[0]) === 'null') !== (field.default === null);
+}
+
+/** avsc assigns a map's entries, which loses the one with the key `__proto__`. */
+function mapType(avsc: typeof Avsc): typeof Avsc.types.MapType {
+  return class extends avsc.types.MapType {
+    _read(tap: Tap): object {
+      const values = this.valuesType as { _read(tap: Tap): unknown };
+      const entries: [string, unknown][] = [];
+      for (let count = tap.readLong(); count !== 0; count = tap.readLong()) {
+        // A negative count is followed by the block's size in bytes.
+        if (count < 0) tap.readLong();
+        for (let n = Math.abs(count); n > 0; n--) entries.push([tap.readString(), values._read(tap)]);
+      }
+      return Object.fromEntries(entries);
+    }
+  };
 }
 
 function longType(avsc: typeof Avsc, texts: readonly string[]): Avsc.Type {

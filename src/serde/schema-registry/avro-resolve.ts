@@ -3,10 +3,12 @@ import { cannotDeserialize } from '../refusal.js';
 import type { AvroType } from './avro-parse.js';
 import { type Path, placeOf } from './avro-values.js';
 
+const toFloat = (value: number | bigint): number => Math.fround(Number(value));
+
 /** By the writer's type, then the reader's. */
 const PROMOTIONS: Record<string, Record<string, (value: never) => unknown> | undefined> = {
-  int: { 'abstract:long': BigInt, float: Number, double: Number },
-  'abstract:long': { float: Number, double: Number },
+  int: { 'abstract:long': BigInt, float: toFloat, double: Number },
+  'abstract:long': { float: toFloat, double: Number },
   float: { double: Number },
   string: { bytes: (text: string) => Buffer.from(text) },
   bytes: { string: (bytes: Buffer) => bytes.toString() },
@@ -76,8 +78,13 @@ function convert(written: AvroType, wanted: AvroType, value: unknown, path: Path
 
 function convertRecord(written: AvroType, wanted: AvroType, value: Record<string, unknown>, path: Path): object {
   const record: Record<string, unknown> = {};
+  // A field that was renamed leaves its old name free for another.
+  const renamed = wanted.fields.filter(({ name, aliases }) => aliases.length > 0 && !written.field(name));
   for (const field of wanted.fields) {
-    const from = written.field(field.name) ?? written.fields.find(({ name }) => field.aliases.includes(name));
+    const isFreed = renamed.some(({ aliases }) => aliases.includes(field.name));
+    const from =
+      (isFreed ? undefined : written.field(field.name)) ??
+      written.fields.find(({ name }) => field.aliases.includes(name));
     const here = [...path, field.name];
     record[field.name] = from?.type ? resolve(from.type, field.type, value[from.name], here) : field.defaultValue();
     if (record[field.name] === undefined) refuse(here, 'is missing, and has no default');

@@ -10,6 +10,8 @@ export interface Slot {
   readonly layout?: Layout;
   readonly names?: Readonly<Record<number, string>>;
   readonly isKey?: true;
+  /** Whether a string must be UTF-8, as it must everywhere but in proto2. */
+  readonly onlyUtf8?: boolean;
   /** The numbers of all fields of its oneof. */
   readonly oneof?: readonly number[];
 }
@@ -47,7 +49,17 @@ function slotOf(field: Protobuf.Field): Slot {
   const { name, partOf } = field;
   if (field.map) {
     const layout = new Map<number, Slot>([
-      [1, { name: 'key', type: keyTypeOf(field), count: 'one', ifAbsent: 'zero', isKey: true }],
+      [
+        1,
+        {
+          name: 'key',
+          type: keyTypeOf(field),
+          count: 'one',
+          ifAbsent: 'zero',
+          isKey: true,
+          onlyUtf8: checksUtf8(field),
+        },
+      ],
       [2, { name: 'value', ...contentOf(field), count: 'one', ifAbsent: 'zero' }],
     ]);
     return { name, type: 'message', count: 'map', ifAbsent: 'zero', layout };
@@ -58,7 +70,12 @@ function slotOf(field: Protobuf.Field): Slot {
   return { name, ...contentOf(field), count: 'one', ifAbsent, ...oneof };
 }
 
-function contentOf({ resolvedType, type, delimited, map }: Protobuf.Field): Pick<Slot, 'type' | 'layout' | 'names'> {
+function checksUtf8(field: Protobuf.Field): boolean {
+  return (field as { _features?: { utf8_validation?: string } })._features?.utf8_validation === 'VERIFY';
+}
+
+function contentOf(field: Protobuf.Field): Pick<Slot, 'type' | 'layout' | 'names' | 'onlyUtf8'> {
+  const { resolvedType, type, delimited, map } = field;
   if (isMessage(resolvedType)) return { type: delimited && !map ? 'group' : 'message', layout: layoutOf(resolvedType) };
-  return resolvedType ? { type: 'int32', names: resolvedType.valuesById } : { type };
+  return resolvedType ? { type: 'int32', names: resolvedType.valuesById } : { type, onlyUtf8: checksUtf8(field) };
 }

@@ -1,9 +1,19 @@
+import { isUtf8 } from 'node:buffer';
 import type Protobuf from 'protobufjs';
 import { quote } from '../../core/errors.js';
 import { cannotDeserialize, fieldName } from '../refusal.js';
 import { fromLong, type Longs } from './dialect.js';
 import { inRange, isLong, type Layout, type Slot } from './protobuf-layout.js';
-import { canBeReadAs, DELIMITED, ENCODINGS, hasMore, isPackable, type WireValue, zeroOf } from './protobuf-wire.js';
+import {
+  canBeReadAs,
+  DELIMITED,
+  ENCODINGS,
+  hasMore,
+  isPackable,
+  readTag,
+  type WireValue,
+  zeroOf,
+} from './protobuf-wire.js';
 
 // protobufjs's decoder ignores wire types, keeps every field of a oneof, and does not merge a message sent in parts.
 
@@ -40,7 +50,7 @@ function collect(body: Buffer, reading: Reading): Map<number, WireValue[]> {
   const found = new Map<number, WireValue[]>();
   const bytes = new reading.Reader(body);
   while (hasMore(bytes)) {
-    const tag = bytes.uint32();
+    const tag = readTag(bytes);
     const [id, wireType] = [tag >>> 3, tag & 7];
     const slot = reading.wanted.get(id);
     if (!slot) {
@@ -54,10 +64,10 @@ function collect(body: Buffer, reading: Reading): Map<number, WireValue[]> {
     }
     const values = found.get(id) ?? [];
     const encoding = ENCODINGS[type]!;
-    if (wireType === encoding.wireType) values.push(encoding.read(bytes));
+    if (wireType === encoding.wireType) values.push(encoding.read(bytes, id));
     else if (wireType === DELIMITED && slot.count === 'list' && isPackable(type)) {
       const packed = new reading.Reader(bytes.bytes());
-      while (hasMore(packed)) values.push(encoding.read(packed));
+      while (hasMore(packed)) values.push(encoding.read(packed, id));
     } else throw unreadable(reading, slot, `has the wire type ${wireType}, which does not fit ${quote(slot.type)}`);
     for (const member of slot.oneof ?? []) found.delete(member);
     found.set(id, values);
@@ -80,6 +90,7 @@ function toValue(id: number, slot: Slot, value: WireValue, reading: Reading, ind
   const { type, layout } = slot;
   if (typeof value === 'number') return value;
   if (typeof value === 'bigint') return toInteger(slot, value, reading);
+  if (type === 'string' && slot.onlyUtf8 && !isUtf8(value)) throw unreadable(reading, slot, 'is not UTF-8');
   if (!layout) return type === 'string' ? value.toString() : Buffer.from(value);
   return readMessage(value, {
     ...reading,

@@ -17,14 +17,15 @@ export function toMessage(type: Protobuf.Type, value: unknown, path: Path): Fiel
       `it has a field ${quote(fieldName([...path, name]))}, which ${quote(type.name)} does not have`,
     );
   }
-  const message: Fields = {};
+  // The encoder would take the inherited `constructor` for a list of that name.
+  const message = Object.create(null) as Fields;
   for (const field of type.fieldsArray) {
     const given = Object.hasOwn(value, field.name) ? value[field.name] : undefined;
     const here = [...path, field.name];
     if (given !== undefined && given !== null) {
       const wire = toField(field, given, here);
       if (!isImplied(field, wire)) message[field.name] = wire;
-    } else if (field.required) throw misfit(here, given, field.type);
+    } else if (field.required) throw misfit(here, given, field.resolvedType?.name ?? field.type);
   }
   for (const { name, oneof } of type.oneofsArray) {
     if (oneof.filter((member) => Object.hasOwn(message, member)).length < 2) continue;
@@ -43,7 +44,7 @@ function isImplied({ hasPresence, repeated, map, type }: Protobuf.Field, wire: u
 
 function toField(field: Protobuf.Field, value: unknown, path: Path): unknown {
   if (field.repeated) {
-    if (!Array.isArray(value)) throw misfit(path, value, `repeated ${field.type}`);
+    if (!Array.isArray(value)) throw misfit(path, value, `repeated ${field.resolvedType?.name ?? field.type}`);
     return Array.from(value, (item, i) => toWire(field, item, [...path, i]));
   }
   if (!field.map) return toWire(field, value, path);
@@ -64,7 +65,7 @@ function toWire({ resolvedType, type }: Protobuf.Field, value: unknown, path: Pa
     return resolvedType.values[value];
   }
   const scalar = resolvedType ? 'int32' : type;
-  if (!fitsScalar(scalar, value)) throw misfit(path, value, type);
+  if (!fitsScalar(scalar, value)) throw misfit(path, value, resolvedType?.name ?? type);
   if (typeof value === 'string') return wellFormed(value);
   if (!INTEGER.test(scalar)) return value;
   return isLong(scalar) ? String(value) : Number(value);

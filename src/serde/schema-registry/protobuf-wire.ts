@@ -15,22 +15,22 @@ interface Encoding {
   readonly wireType: number;
   /** Types of one family give the same bytes the same meaning, so a schema may change one for another. */
   readonly family: string;
-  read(bytes: Protobuf.Reader): WireValue;
+  read(bytes: Protobuf.Reader, id: number): WireValue;
 }
 
 const big = ({ low, high }: Protobuf.Long): bigint => (BigInt(high) << 32n) | BigInt(low >>> 0);
 const unsigned = (value: Protobuf.Long): bigint => BigInt.asUintN(64, big(value));
 const chunk: Encoding = { wireType: DELIMITED, family: 'bytes', read: (bytes) => bytes.bytes() as Buffer };
+const unzigzag = (value: bigint): bigint => (value >> 1n) ^ -(value & 1n);
 
-// protobufjs's readers of 32-bit varints lose their place in one of six to nine bytes.
 export const ENCODINGS: Readonly<Record<string, Encoding>> = {
-  bool: { wireType: VARINT, family: 'int', read: (bytes) => (big(bytes.int64()) === 0n ? 0n : 1n) },
-  int32: { wireType: VARINT, family: 'int', read: (bytes) => BigInt(bytes.int64().low) },
-  uint32: { wireType: VARINT, family: 'int', read: (bytes) => BigInt(bytes.int64().low >>> 0) },
-  int64: { wireType: VARINT, family: 'int', read: (bytes) => big(bytes.int64()) },
-  uint64: { wireType: VARINT, family: 'int', read: (bytes) => unsigned(bytes.uint64()) },
-  sint32: { wireType: VARINT, family: 'sint', read: (bytes) => BigInt(bytes.sint64().low) },
-  sint64: { wireType: VARINT, family: 'sint', read: (bytes) => big(bytes.sint64()) },
+  bool: { wireType: VARINT, family: 'int', read: (bytes) => (varint(bytes) === 0n ? 0n : 1n) },
+  int32: { wireType: VARINT, family: 'int', read: (bytes) => BigInt.asIntN(32, varint(bytes)) },
+  uint32: { wireType: VARINT, family: 'int', read: (bytes) => BigInt.asUintN(32, varint(bytes)) },
+  int64: { wireType: VARINT, family: 'int', read: (bytes) => BigInt.asIntN(64, varint(bytes)) },
+  uint64: { wireType: VARINT, family: 'int', read: varint },
+  sint32: { wireType: VARINT, family: 'sint', read: (bytes) => unzigzag(BigInt.asUintN(32, varint(bytes))) },
+  sint64: { wireType: VARINT, family: 'sint', read: (bytes) => unzigzag(varint(bytes)) },
   fixed32: { wireType: FIXED_32, family: 'fixed32', read: (bytes) => BigInt(bytes.fixed32()) },
   sfixed32: { wireType: FIXED_32, family: 'fixed32', read: (bytes) => BigInt(bytes.sfixed32()) },
   fixed64: { wireType: FIXED_64, family: 'fixed64', read: (bytes) => unsigned(bytes.fixed64()) },
@@ -60,18 +60,35 @@ export function zeroOf(type: string): WireValue {
   return type === 'float' || type === 'double' ? 0 : 0n;
 }
 
-/** Whether bytes are left. protobufjs reads past the end of a 64-bit varint that is cut short, and says nothing. */
+/** protobufjs's own readers take a varint that is cut short, and lose their place in one of six to nine bytes. */
+function varint(bytes: Protobuf.Reader): bigint {
+  let value = 0n;
+  for (let shift = 0n; shift < 70n; shift += 7n) {
+    if (!hasMore(bytes)) throw cannotDeserialize('it ends in the middle of a number');
+    const byte = bytes.buf[bytes.pos++]!;
+    value |= BigInt(byte & 0x7f) << shift;
+    if (byte < 0x80) return BigInt.asUintN(64, value);
+  }
+  throw cannotDeserialize('it holds a number of more than ten bytes');
+}
+
 export function hasMore(bytes: Protobuf.Reader): boolean {
-  if (bytes.pos > bytes.len) throw cannotDeserialize('it ends in the middle of a number');
   return bytes.pos < bytes.len;
 }
 
-function readGroup(bytes: Protobuf.Reader): Buffer {
+export function readTag(bytes: Protobuf.Reader): number {
+  const start = bytes.pos;
+  const tag = bytes.uint32();
+  if (tag < 8 || bytes.pos - start > 5) throw cannotDeserialize('it holds a field number that no schema can have');
+  return tag;
+}
+
+function readGroup(bytes: Protobuf.Reader, id: number): Buffer {
   const start = bytes.pos;
   for (;;) {
     const end = bytes.pos;
-    const wireType = bytes.uint32() & 7;
-    if (wireType === GROUP_END) return bytes.buf.subarray(start, end) as Buffer;
-    bytes.skipType(wireType);
+    const tag = readTag(bytes);
+    if (tag === id * 8 + GROUP_END) return bytes.buf.subarray(start, end) as Buffer;
+    bytes.skipType(tag & 7);
   }
 }

@@ -4,6 +4,7 @@ import { cannotDeserialize } from '../refusal.js';
 import { type Dialect, type Longs, peer } from './dialect.js';
 import { builtIn } from './protobuf-built-ins.js';
 import { layoutOf } from './protobuf-layout.js';
+import { qualifyTypes } from './protobuf-names.js';
 import { withEmptyOptions } from './protobuf-options.js';
 import { readMessage } from './protobuf-read.js';
 import { toMessage } from './protobuf-values.js';
@@ -73,6 +74,7 @@ function parse(protobuf: typeof Protobuf, { text, imports }: Source): Declared[]
     }
     for (const next of add(file)) needed.add(next);
   }
+  qualifyTypes(protobuf, root);
   root.resolveAll();
   // The root mixes the messages of all files of a package, so the order comes from this file alone.
   const alone = protobuf.parse(withEmptyOptions(text), { keepCase: true });

@@ -92,6 +92,21 @@ describe('reading what another schema wrote', () => {
       { a: 1 },
       { b: 1 },
     ],
+    [
+      'a new field with the name that another had',
+      record({ a: 'int' }),
+      {
+        ...record({}),
+        fields: [
+          { name: 'a', type: 'string', default: 'new' },
+          { name: 'b', type: 'int', aliases: ['a'] },
+        ],
+      },
+      { a: 1 },
+      { a: 'new', b: 1 },
+    ],
+    ['an int as the nearest float', '"int"', '"float"', 221045006, 221045008],
+    ['a long as the nearest float', '"long"', '"float"', 221045006, 221045008],
     ['a field for another', record({ z: 'long' }), withDefault('long', 3), { z: 2n ** 62n }, { a: 3 }],
     ["an enum's default", enumOf('A', 'B'), { ...enumOf('A'), default: 'A' }, 'B', 'A'],
     ['the same type before a wider one', '"long"', ['double', 'long'], 1, { long: 1 }],
@@ -123,6 +138,14 @@ describe('reading what another schema wrote', () => {
     const pass = await between(record({}), record({ a: 'int' }));
     await expect(pass({})).rejects.toThrow(/CANNOT_DESERIALIZE: .*field "a" is missing/);
   });
+});
+
+test.each([
+  ['a plain block', '04 10 3132333435363738 00 12 5f5f70726f746f5f5f 01 00'],
+  ['a block that gives its size', '03 2a 10 3132333435363738 00 12 5f5f70726f746f5f5f 01 00'],
+])('a map keeps the key "__proto__" in %s', async (_, bytes) => {
+  const serde = await serdeOf({ type: 'map', values: 'boolean' });
+  expect(JSON.stringify(serde.deserialize(framed(1, bytes)))).toBe('{"12345678":false,"__proto__":true}');
 });
 
 test('a schema that is only "bytes" has no length in front, as with Confluent', async () => {

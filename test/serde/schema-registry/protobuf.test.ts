@@ -47,6 +47,7 @@ describe('writing', () => {
     ['a list that asks not to be packed', M('repeated int32 a = 1 [packed = false];'), { a: [0, 1] }, '0800 0801'],
     ['unpacked lists in proto2', proto2('repeated int32 a = 1;'), { a: [0, 1] }, '0800 0801'],
     ['no empty list or map', M('repeated int32 a = 1; map<int32, N> b = 2;'), { a: [], b: {} }, ''],
+    ['no list for an absent "constructor"', M('repeated sfixed32 constructor = 4;'), {}, ''],
     ["a map entry's zeros", M('map<string, int32> a = 1;'), { a: { '': 0 } }, '0a04 0a00 1000'],
     ['a negative key', M('map<int32, bool> a = 1;'), { a: { '-1': true } }, '0a0d 08ffffffffffffffffff01 1001'],
     ['keys of a bool', M('map<bool, int32> a = 1;'), { a: { false: 1, true: 2 } }, '0a0408001001 0a0408011002'],
@@ -86,6 +87,10 @@ describe('reading', () => {
     ['map<int32, N> a = 1;', '0a021200', 'map<int32, int32> a = 1;', 'field "a[0].value" was written as'],
     ['N a = 1;', '0a021200', 'N a = 1;', 'field "a.x" has the wire type 2'],
     ['int64 a = 1;', '08808080', 'int64 a = 1;', 'it ends in the middle of a number'],
+    ['int64 a = 1;', '08ffffc5ff', 'int64 a = 1;', 'it ends in the middle of a number'],
+    ['N a = 1;', '0000', 'N a = 1;', 'it holds a field number that no schema can have'],
+    ['bytes a = 1;', '0a0214ee', 'string a = 1;', 'field "a" is not UTF-8'],
+    ['map<string, E> a = 1;', '0a04 0a0214ee', 'map<string, E> a = 1;', 'field "a[0].key" is not UTF-8'],
   ])('refuses { %s } in %s as { %s }', async (written, hex, wanted, reason) => {
     await expect(read(M(written), hex, M(wanted))).rejects.toThrow(`WEIR_CANNOT_DESERIALIZE: ${reason}`);
   });
@@ -116,9 +121,15 @@ describe('reading', () => {
       '0a0b08ffffffffffffffffff01',
       { a: { '18446744073709551615': 'A' } },
     ],
+    ['the low 32 bits of a sint32', M('sint32 a = 4;'), '20 808080ffffffff0f', { a: 2146435072 }],
+    ['a string of proto2 that is not UTF-8', proto2('optional string a = 1;'), '0a01ee', { a: '\ufffd' }],
     ['a group', proto2('repeated group G = 1 { optional int32 x = 2; }'), '0b 1001 0c 0b 0c', { g: [{ x: 1 }, {}] }],
   ])('gives %s', async (_, schema, hex, value) => {
     expect(await read(schema, hex)).toStrictEqual(value);
+  });
+
+  test('refuses a group that ends as another', async () => {
+    await expect(read(proto2('optional group G = 1 {}'), '0b 14')).rejects.toThrow('WEIR_CANNOT_DESERIALIZE');
   });
 
   test('refuses a record without a required field', async () => {
@@ -164,6 +175,20 @@ describe('reading', () => {
     });
     fc.assert(returns, { seed: 1 });
   });
+});
+
+test.each([
+  ['a nested type before one at the top', M('E a = 1; enum E { C = 0; D = 1; }'), 'D'],
+  ['a type at the top by a leading dot', M('.E a = 1; enum E { C = 0; D = 1; }'), 'B'],
+  [
+    'a type of the package before one inside another message',
+    proto3('package p; message M { E a = 1; message In { enum E { C = 0; D = 1; } } } enum E { A = 0; B = 1; }'),
+    'B',
+  ],
+])('a field takes %s', async (_, schema, a) => {
+  const serde = await serdeOf(schema);
+  expect(serde.serialize({ a })).toEqual(framed(1, '00 0801'));
+  expect(serde.deserialize(framed(1, '00 0801'))).toStrictEqual({ a });
 });
 
 describe('imports', () => {
