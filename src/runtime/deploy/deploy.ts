@@ -2,7 +2,7 @@ import type { NewTopic } from '../../log/log.js';
 import type { Graph } from '../../topology/graph.js';
 import type { TopicSpec } from '../../topology/node.js';
 import type { Plan } from '../../topology/plan.js';
-import { codecsOf } from '../../topology/topic.js';
+import { keySerdeOf } from '../../topology/topic.js';
 import { changelogName, type DeployedTopic, type Deployment, taskId, topicName } from './deployment.js';
 import { KeyWatch } from './key-watch.js';
 import { lostOffsets, replaceOffsets } from './lost-offsets.js';
@@ -63,9 +63,7 @@ export async function deploy(graph: Graph, plan: Plan, cluster: Cluster): Promis
       inputs: inputs.filter((input) => partition < input.topic.partitions),
     }));
   });
-  const watches = new Map(
-    usersTopics(plan).map((spec) => [spec, new KeyWatch(topic(spec), codecsOf(spec).key.placedBy, logger)]),
-  );
+  const watches = new Map(usersTopics(plan).map((spec) => [spec, new KeyWatch(topic(spec), keySerdeOf(spec), logger)]));
   const { onError } = settings;
   return {
     graph,

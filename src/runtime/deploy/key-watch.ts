@@ -1,9 +1,12 @@
+import type { ByteString } from '../../core/bytes.js';
 import { quote } from '../../core/errors.js';
 import { partitionOf } from '../../core/key-hash.js';
 import type { Logger } from '../../core/logger.js';
+import { isThenable } from '../../core/pending.js';
 import { RecordCursor } from '../../log/batch/record-cursor.js';
 import type { Chunk, TopicInfo } from '../../log/log.js';
-import type { Codec } from '../../serde/codec.js';
+import { type Codec, codecOf, isBuiltIn } from '../../serde/codec.js';
+import type { SomeSerde } from '../../serde/serde.js';
 import { likelyCause, type Placement } from './partitioners.js';
 
 /** The keys looked at in a partition's first chunk. Later chunks give one each, unless that one is misplaced. */
@@ -11,19 +14,24 @@ const FIRST_SAMPLE = 64;
 /** With this many misplaced keys the cause is as sure as it will get, and the watch ends. */
 const ENOUGH = 32;
 const MOST_WARNINGS = 3;
+const LONGEST_PARSED = 4096;
+const REWRITTEN =
+  'They are other JSON than weir writes for them: they have blanks, or fields that the schema drops or puts in another ' +
+  'order. Read them with string()';
 
 /** Warns when a topic's keys lie on other partitions than weir would look for them on. It samples, so it costs nothing. */
 export class KeyWatch {
   readonly #topic: TopicInfo;
-  readonly #placedBy: Codec['placedBy'];
+  readonly #serde: SomeSerde;
+  readonly #codec: Codec;
   readonly #logger: Logger;
   readonly #sampled = new Set<number>();
   readonly #misplaced: Placement[] = [];
   readonly #told = new Set<string>();
 
-  /** `placedBy` gives the part of a key that picks its partition, if that is not the whole. */
-  constructor(topic: TopicInfo, placedBy: Codec['placedBy'], logger: Logger) {
-    this.#placedBy = placedBy;
+  constructor(topic: TopicInfo, keySerde: SomeSerde, logger: Logger) {
+    this.#serde = keySerde;
+    this.#codec = codecOf(keySerde);
     this.#topic = topic;
     this.#logger = logger;
   }
@@ -39,10 +47,26 @@ export class KeyWatch {
     for (let seen = 0; seen < (misplaced.length > known ? FIRST_SAMPLE : least) && cursor.next(); seen++) {
       const whole = cursor.key();
       if (whole === null) continue;
-      const key = this.#placedBy?.(whole) ?? whole;
+      const key = this.#codec.placedBy?.(whole) ?? whole;
       if (partitionOf(key, partitions) !== partition) misplaced.push({ key, partition });
+      else if (partitionOf(this.#rewritten(key) ?? key, partitions) !== partition) this.#warn(REWRITTEN);
     }
     if (misplaced.length > known) this.#warn(likelyCause(misplaced, partitions));
+  }
+
+  /** Stores, queries and repartitions go by what the serde writes for a key, and JSON has many texts for one value. */
+  #rewritten(bytes: ByteString): ByteString | undefined {
+    const { format, validate } = this.#serde;
+    if (format !== 'json' || !isBuiltIn(this.#serde) || bytes.length > LONGEST_PARSED) return undefined;
+    try {
+      const parsed = this.#codec.decodeKey(bytes);
+      const key = validate ? validate(parsed) : parsed;
+      if (!isThenable(key)) return this.#codec.encodeKey(key);
+      key.then(undefined, () => undefined);
+    } catch {
+      // The task reports a bad key, when it gets to that record.
+    }
+    return undefined;
   }
 
   /** A guess from few keys may be wrong, so a better one is told too. */
