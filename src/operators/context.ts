@@ -31,6 +31,10 @@ export function createContext(node: TransformNode, scope: Scope, calls: Calls, t
       calls.checkOpen();
       return scope.streamTime();
     },
+    get wallTime() {
+      calls.checkOpen();
+      return Math.floor(scope.wallTime());
+    },
     logger: scope.logger,
     signal: scope.signal,
   };

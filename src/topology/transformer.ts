@@ -58,8 +58,8 @@ export interface TransformerContext {
   /** Has `onTick` called at intervals, in place of any schedule of the same name. Returns a function that cancels. */
   schedule(name: string, options: { readonly every: Duration; readonly clock: ClockName }): () => void;
   /**
-   * Has `onTimer` called for a key once the clock reaches `at`, in place of any timer that the key has. Timers commit,
-   * restore and move with the task, so the operation needs a `name`.
+   * Has `onTimer` called for a key once the clock reaches `at`, in epoch milliseconds, in place of any timer that the key
+   * has. Timers commit, restore and move with the task, so the operation needs a `name`.
    */
   setTimer(key: unknown, at: number, options: { readonly clock: ClockName }): void;
   /** Takes back the key's timer, if it has one. */
@@ -68,6 +68,8 @@ export interface TransformerContext {
   readonly taskId: string;
   /** The highest timestamp that the task has read, or -1. */
   readonly streamTime: number;
+  /** The time of the `'wall'` clock. Unlike `Date.now()`, it follows a test's `now` and `advance`. */
+  readonly wallTime: number;
   /** The application's logger, which adds the operation's name to each line. */
   readonly logger: Logger;
   /** Aborts when the task closes. */

@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { int32 } from 'weir-streams';
+import { defineTopology, int32, string, topic } from 'weir-streams';
+import { testApp } from 'weir-streams/testing';
 import { eventually, gates, run } from './fixture.js';
 
 /** A value of `[clock, at]` sets the key's timer, `'clear'` clears it, and `'fail'` clears it and fails. */
@@ -151,4 +152,19 @@ describe('wall-clock work that takes longer than its period', () => {
     });
     expect(await overrun(ticker, { onError: 'skip' })).toEqual(['start', 'work', 'work', 'stop']);
   });
+});
+
+it("counts a delay from the context's wall time, which follows the test's clock", async () => {
+  const [input, output] = ['in', 'out'].map((name) => topic(name, { key: string(), value: string() }));
+  const delay = () => ({
+    transform: ({ key }, context) => context.setTimer(key, context.wallTime + 8000, { clock: 'wall' }),
+    onTimer: ({ at }) => ({ value: `at ${at}` }),
+  });
+  const delaying = defineTopology('delay', (b) => b.stream(input).transformValues(delay, { name: 'wait' }).to(output));
+  await using app = await testApp(delaying, { now: 1000 });
+  await app.send(input, [{ key: 'a', value: 'x' }]);
+  await app.advance(7999);
+  expect(await app.read(output)).toEqual([]);
+  await app.advance(1);
+  expect(await app.read(output)).toMatchObject([{ key: 'a', value: 'at 9000' }]);
 });

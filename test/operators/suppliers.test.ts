@@ -114,6 +114,7 @@ describe('two handlers over one store, on four partitions (KAFKA-7250)', () => {
       () => store.entries().toArray(),
       () => context.store(seen),
       () => context.streamTime,
+      () => context.wallTime,
       () => context.schedule('s', { every: 1, clock: 'wall' }),
     ]) {
       await expect(async () => use()).rejects.toMatchObject({ code: 'WEIR_TASK_CLOSED' });
