@@ -76,8 +76,8 @@ export interface Scope {
   mark(name: string): Mark;
   /** One object for all the nodes of this task that ask with the same key. */
   shared<T>(key: unknown, create: () => T): T;
-  /** Gives a function that counts one record as dropped by this node. */
-  dropCounter(reason: string): () => void;
+  /** Gives a function that counts one record as dropped by this node. A worker logs `warning` at the first. */
+  dropCounter(reason: string, warning?: string): () => void;
   /** The nodes that take this one's output. */
   readonly children: readonly Node[];
   /** The step into one child, for a node that picks among its children. `next` goes to all of them, in order. */

@@ -11,6 +11,8 @@ import type { Serde, SomeSerde } from './serde.js';
 import { readText, textOf, textOfKey } from './string.js';
 
 const ISSUES_SHOWN = 3;
+const BINARY =
+  "it is not JSON, but starts with a zero byte. Use the serde that wrote it, such as safeInt64() for a count, or a schema registry's";
 
 const ofTopics = new QuickParser();
 const ofStores = new QuickParser();
@@ -19,6 +21,7 @@ function parse(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {
+    if (text.startsWith('\0')) throw cannotDeserialize(BINARY, error);
     throw cannotDeserialize(`it is not JSON: ${quote(reasonOf(error))}`, error);
   }
 }

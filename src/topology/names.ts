@@ -7,10 +7,8 @@ const LONGEST_TOPIC_NAME = 249;
 /** Holds a name to Kafka's rules for topics, since most names become part of one. `what` names it in the error. */
 export function checkName(name: unknown, what: string): string {
   if (typeof name !== 'string') {
-    throw new WeirError(
-      'WEIR_BAD_NAME',
-      `${what} is ${sortOf(name)}. Give a name that will stay, such as 'jobs-per-user'.`,
-    );
+    const example = what.includes('()') ? `as in { name: 'totals' }` : `such as 'totals'`;
+    throw new WeirError('WEIR_BAD_NAME', `${what} is ${sortOf(name)}. Give a name that will stay, ${example}.`);
   }
   if (/^[\w.-]+$/.test(name) && name.length <= LONGEST_TOPIC_NAME && name !== '.' && name !== '..') return name;
   throw new WeirError(

@@ -56,6 +56,11 @@ describe.concurrent('weir run on files', () => {
     expect([status, sums(stdout)]).toEqual([1, upTo(300)]);
   });
 
+  it('says how to give bare text as a record', async () => {
+    const { stderr } = await weir(['run', counter, '--input=-'], { stdin: 'hello world\n' });
+    expect(stderr).toMatch(/stdin:1: the record is not valid JSON.*put it in double quotes/);
+  });
+
   const throwing = (name, before) =>
     topology(
       name,

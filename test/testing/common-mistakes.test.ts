@@ -1,8 +1,9 @@
 // From JavaScript, where no compiler stands in the way. test/types has what the compiler says of the same mistakes.
 import { expect, it } from 'vitest';
-import { defineTopology, json, keyValueStore, safeInt64, string, topic, tumbling } from 'weir-streams';
+import { defineTopology, json, keyValueStore, nullable, safeInt64, string, topic, tumbling } from 'weir-streams';
 import { testApp } from 'weir-streams/testing';
 import { z } from 'zod';
+import { silentLogger } from '../../src/core/logger.js';
 
 const Order = z.object({ user: z.string(), cents: z.number() });
 const orders = topic('orders', { key: string(), value: json(Order) });
@@ -22,6 +23,11 @@ it.each([
     /^WEIR_CANNOT_SERIALIZE: .*in "to-names": The value cannot be written\. Expected a string, but got an object\. Convert it, or use another serde/,
   ],
   [
+    'a count that is read as JSON',
+    async () => json().deserialize(Buffer.from(safeInt64().serialize(7))),
+    /it is not JSON.*Use the serde that wrote it, such as safeInt64\(\)/,
+  ],
+  [
     'a serde that is not called',
     async () => topic('t', { key: string, value: json() }),
     /The key of topic "t" is not a serde\. Call the function, as in string\(\)/,
@@ -34,7 +40,7 @@ it.each([
   [
     'a forgotten name',
     () => run((stream) => stream.groupByKey().count()),
-    /^WEIR_BAD_NAME: The name of count\(\) is undefined\. Give a name that will stay/,
+    /^WEIR_BAD_NAME: The name of count\(\) is undefined\. Give a name that will stay, as in \{ name: 'totals' \}/,
   ],
   [
     'a stream that is not grouped',
@@ -106,4 +112,23 @@ it('lets windows be written as JSON, whatever the format is called', async () =>
   await using app = await testApp(hourly);
   await app.send(orders, [{ key: 'a', value: { user: 'u', cents: 1 }, timestamp: 5 }]);
   expect(await app.read(out)).toMatchObject([{ key: { key: 'a', start: 0, end: 3_600_000 }, value: 1 }]);
+});
+
+const lateOnes = topic('late', { key: string(), value: json(Order) });
+const anonymous = topic('anonymous', { key: nullable(string()), value: json(Order) });
+
+it.each([
+  ['late', (grouped) => grouped.windowedBy(tumbling(10)), ['a', 'a', 'a'], [/windows had closed.*more grace/]],
+  ['late but kept', (grouped) => grouped.windowedBy(tumbling(10), { late: lateOnes }), ['a', 'a', 'a'], []],
+  ['without a key', (grouped) => grouped, ['a', null, null], [/no key.*groupBy.*keyOf/]],
+])('warns at most once of records that are %s', async (_, window, keys, expected) => {
+  const warnings = [];
+  const logger = { ...silentLogger, warn: ({ node }, message) => warnings.push(`${node}: ${message}`) };
+  const counting = defineTopology('shop', (b) => void window(b.stream(anonymous).groupByKey()).count({ name: 'n' }));
+  await using app = await testApp(counting, { logger, partitions: 1 });
+  await app.send(
+    anonymous,
+    keys.map((key, i) => ({ key, value: { user: 'u', cents: 1 }, timestamp: 100 - 40 * i })),
+  );
+  expect(warnings).toEqual(expected.map(({ source }) => expect.stringMatching(`^n: .*${source}`)));
 });

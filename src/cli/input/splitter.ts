@@ -239,6 +239,7 @@ function afterBlanks(text: string, from: number): number {
 
 function notJson(text: string, reason: string): string {
   if (text.includes(NOT_TEXT)) return 'the record holds bytes that are not valid text. Save the file as UTF-8';
+  const advice = /^\p{L}/u.test(text) ? '. If it is text, put it in double quotes' : '';
   // V8 quotes the text raw, control characters and all.
-  return `the record is not valid JSON: ${reason.replace(/\p{Cc}+/gu, ' ')}`;
+  return `the record is not valid JSON: ${reason.replace(/\p{Cc}+/gu, ' ')}${advice}`;
 }

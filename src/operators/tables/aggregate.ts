@@ -6,6 +6,7 @@ import type { Regrouped } from '../../serde/regrouped.js';
 import type { SomeSerde } from '../../serde/serde.js';
 import type { AggregateNode, FoldFunction } from '../../topology/table-nodes.js';
 import { produced } from '../callback.js';
+import { NO_KEY } from '../drop-warnings.js';
 import type { Operator, Scope, Step } from '../operator.js';
 import { changeOf } from './change.js';
 
@@ -18,7 +19,7 @@ export function aggregate(node: AggregateNode, next: Step, scope: Scope): Operat
   const store = scope.store(spec);
   const { encodeKey } = codecOf(spec.key);
   const { encodeExact, decode } = codecOf(spec.value);
-  const dropKeyless = scope.dropCounter('null-key');
+  const dropKeyless = scope.dropCounter('null-key', NO_KEY);
   const dropEmpty = scope.dropCounter('null-value');
 
   const update = (record: StreamRecord, apply: Apply): Pending => {

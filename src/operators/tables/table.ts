@@ -1,12 +1,13 @@
 import { codecOf } from '../../serde/codec.js';
 import type { TableNode } from '../../topology/table-nodes.js';
+import { NO_KEY } from '../drop-warnings.js';
 import type { Scope, Step } from '../operator.js';
 import { versionsOf } from '../stores/versioned.js';
 import { changeOf, type Change } from './change.js';
 
 export function table(node: TableNode, next: Step, scope: Scope): Step {
   const keep = (node.stores[0].kind === 'versioned' ? keepVersions : keepLatest)(node, next, scope);
-  const drop = scope.dropCounter('null-key');
+  const drop = scope.dropCounter('null-key', NO_KEY);
   return (record) => (record.key === null ? void drop() : keep(record));
 }
 

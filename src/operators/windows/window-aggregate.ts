@@ -8,6 +8,7 @@ import type { FoldFunction } from '../../topology/table-nodes.js';
 import type { WindowAggregateNode } from '../../topology/window-nodes.js';
 import { lifetimeOf, storageTimeOf } from '../../topology/windows.js';
 import { produced } from '../callback.js';
+import { NO_KEY, TOO_LATE } from '../drop-warnings.js';
 import type { Duty, Mark, Operator, Scope, Step } from '../operator.js';
 import { topicWriter } from '../sink.js';
 import { adder } from '../tables/aggregate.js';
@@ -53,10 +54,10 @@ export function windowAggregate(node: WindowAggregateNode, next: Step, scope: Sc
       return closing.isDone(windows.kind === 'session' ? end : start, rowOf(windowed)) ? undefined : null;
     };
   }
-  const dropKeyless = scope.dropCounter('null-key');
+  const dropKeyless = scope.dropCounter('null-key', NO_KEY);
   const dropEmpty = scope.dropCounter('null-value');
-  const dropLate = scope.dropCounter('late');
   const keepLate = node.writes[0] && topicWriter(node.writes[0], scope);
+  const dropLate = scope.dropCounter('late', keepLate ? undefined : TOO_LATE);
 
   const emit = (record: StreamRecord, { start, end, result, old, timestamp }: Update): Pending => {
     const previous = !sendsPrevious ? undefined : old === undefined ? null : decode(old);

@@ -40,9 +40,12 @@ export function scopes(env: Environment, parts: TaskParts): (node: Node, place: 
         if (!shared.has(key)) shared.set(key, create());
         return shared.get(key) as T;
       },
-      dropCounter(reason) {
+      dropCounter(reason, warning) {
         const tally = env.counters.dropped(node.id, reason);
-        return () => void tally.count++;
+        return () => {
+          if (tally.count++ === 0 && warning)
+            scope.logger.warn({ dropped: reason }, `${warning} Any more are only counted`);
+        };
       },
     };
     return scope;
