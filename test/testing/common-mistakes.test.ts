@@ -117,18 +117,31 @@ it('lets windows be written as JSON, whatever the format is called', async () =>
 const lateOnes = topic('late', { key: string(), value: json(Order) });
 const anonymous = topic('anonymous', { key: nullable(string()), value: json(Order) });
 
+async function warningsOf(step, records = []) {
+  const warnings = [];
+  const logger = { ...silentLogger, warn: ({ node }, message) => warnings.push(`${node}: ${message}`) };
+  const topology = defineTopology('shop', (builder) => void step(builder.stream(anonymous)));
+  await using app = await testApp(topology, { logger, partitions: 1 });
+  await app.send(anonymous, records);
+  return warnings;
+}
+
 it.each([
   ['late', (grouped) => grouped.windowedBy(tumbling(10)), ['a', 'a', 'a'], [/windows had closed.*more grace/]],
   ['late but kept', (grouped) => grouped.windowedBy(tumbling(10), { late: lateOnes }), ['a', 'a', 'a'], []],
   ['without a key', (grouped) => grouped, ['a', null, null], [/no key.*groupBy.*keyOf/]],
 ])('warns at most once of records that are %s', async (_, window, keys, expected) => {
-  const warnings = [];
-  const logger = { ...silentLogger, warn: ({ node }, message) => warnings.push(`${node}: ${message}`) };
-  const counting = defineTopology('shop', (b) => void window(b.stream(anonymous).groupByKey()).count({ name: 'n' }));
-  await using app = await testApp(counting, { logger, partitions: 1 });
-  await app.send(
-    anonymous,
-    keys.map((key, i) => ({ key, value: { user: 'u', cents: 1 }, timestamp: 100 - 40 * i })),
+  const records = keys.map((key, i) => ({ key, value: { user: 'u', cents: 1 }, timestamp: 100 - 40 * i }));
+  expect(await warningsOf((stream) => window(stream.groupByKey()).count({ name: 'n' }), records)).toEqual(
+    expected.map(({ source }) => expect.stringMatching(`^n: .*${source}`)),
   );
-  expect(warnings).toEqual(expected.map(({ source }) => expect.stringMatching(`^n: .*${source}`)));
+});
+
+it('warns of a result that nothing uses, but not of an unwanted branch or a peek', async () => {
+  const forgetful = (stream) => {
+    stream.filter(() => false, { name: 'paid' });
+    stream.branch({ big: () => true }).big.peek(() => undefined);
+    stream.mapValues((order) => order.user).forEach(() => undefined);
+  };
+  expect(await warningsOf(forgetful)).toEqual([expect.stringMatching(/^paid: Nothing uses .*\.to\(topic\)/)]);
 });

@@ -1,4 +1,6 @@
+import { quote } from '../../core/errors.js';
 import type { NewTopic } from '../../log/log.js';
+import { deadEnds } from '../../topology/dead-ends.js';
 import type { Graph } from '../../topology/graph.js';
 import type { TopicSpec } from '../../topology/node.js';
 import type { Plan } from '../../topology/plan.js';
@@ -41,6 +43,9 @@ export async function deploy(graph: Graph, plan: Plan, cluster: Cluster): Promis
   if (lost.length > 0) await replaceOffsets(lost, cluster);
   for (const { description } of upgrade.harmless) logger.info({ change: description }, 'The topology has changed');
   if (upgrade.needsWriting) await writeManifest(log, settings.appId, upgrade.next, clock.now());
+  for (const { label } of deadEnds(graph)) {
+    logger.warn({ node: label }, `Nothing uses what ${quote(label)} gives. Go on from its result, as with .to(topic)`);
+  }
 
   const specs = plan.topics;
   const stores = plan.stages.flatMap((stage) => stage.stores);

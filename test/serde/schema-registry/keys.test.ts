@@ -22,7 +22,8 @@ test('a key that is read from one topic and written to another has the id of the
   server.fault = (response, request) => response.end(JSON.stringify({ id: request.url.includes('/in-key') ? 1 : 2 }));
   const key = schemaRegistry({ url: server.url }).avro({ schema: '"int"' });
   const [input, output] = ['in', 'out'].map((name) => topic(name, { key, value: string() }));
-  await using _app = await testApp(defineTopology('copy', (builder) => builder.stream(input).to(output)));
+  const app = await testApp(defineTopology('copy', (builder) => builder.stream(input).to(output)));
+  await app.stop();
   expect(key.serialize(7)).toEqual(framed(2, '0e'));
 });
 
