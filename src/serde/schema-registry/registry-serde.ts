@@ -43,8 +43,10 @@ export function registrySerde<T>(
   const own: Schema | undefined = schema === undefined ? undefined : { type: dialect.type, text, references };
   const decoders = new Map<number, Decode | Promise<Decode>>();
   let writer: { readonly id: number; readonly subject: string; readonly encode: Encode } | undefined;
-  /** Why a key that is only read has no writer. */
+  let isWritten = false;
+  // For keys that are only read, these two matter only once one is written, to a store or an internal topic.
   let lack: string | undefined;
+  let clash: string | undefined;
 
   async function fetchDecoder(id: number): Promise<Decode> {
     let found = await schemaById(registry, id);
@@ -94,6 +96,7 @@ export function registrySerde<T>(
   }
 
   function serialize(value: unknown): Uint8Array {
+    if (clash !== undefined) throw badSchema(clash);
     if (writer === undefined) {
       if (lack !== undefined) throw badSchema(`a key must be written, to a store or an internal topic, but ${lack}`);
       throw new WeirError(
@@ -135,13 +138,12 @@ export function registrySerde<T>(
     const encode = ownEncode ?? (await compiled(dialect.encoder(source), latest));
     const decode = ownDecode ?? (await compiled(dialect.decoder(source, undefined), latest));
     if (writer !== undefined && writer.id !== id && writer.subject !== subject) {
-      // With no schema of its own, it would write one topic's keys in the shape of the other's.
-      if (!writes && own) return;
-      throw badSchema(
-        `one serde would write the subjects ${quote(writer.subject)} and ${quote(subject)}, whose schemas have ` +
-          'different ids. Make a serde for each topic.',
-      );
+      clash =
+        `one serde is used for the subjects ${quote(writer.subject)} and ${quote(subject)}, whose schemas have ` +
+        'different ids. Make a serde for each topic.';
     }
+    isWritten ||= writes;
+    if (clash !== undefined && isWritten) throw badSchema(clash);
     // A version that appears later must not change what an application that is already running writes.
     if (writer?.subject === subject && !own) return;
     writer = { id, subject, encode };

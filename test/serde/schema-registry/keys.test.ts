@@ -1,7 +1,5 @@
 import { expect, test } from 'vitest';
-import { defineTopology, string, topic } from 'weir-streams';
 import { schemaRegistry } from 'weir-streams/schema-registry';
-import { testApp } from 'weir-streams/testing';
 import { framed, smallRegistry } from './small-registry.js';
 
 const record = (...names) =>
@@ -14,17 +12,21 @@ test("a key with no schema of its own is not written in another topic's shape", 
   server.add('two-key', { schema: record('a', 'b') });
   const key = schemaRegistry({ url: server.url }).avro();
   await reading(key, 'one');
-  await expect(reading(key, 'two')).rejects.toThrow(/WEIR_BAD_SCHEMA.*"one-key" and "two-key"/);
+  await reading(key, 'two');
+  expect(await key.deserialize(framed(2, '02 04'))).toEqual({ a: 1, b: 2 });
+  expect(() => key.serialize({ a: 1, b: 2 })).toThrow(/WEIR_BAD_SCHEMA.*"one-key" and "two-key"/);
 });
 
-test('a key that is read from one topic and written to another has the id of the one that is written', async () => {
+test.each([
+  ['in', 'out'],
+  ['out', 'in'],
+])('a key that is read under one id is not written under another, with %s prepared before %s', async (...topics) => {
   const server = await smallRegistry();
   server.fault = (response, request) => response.end(JSON.stringify({ id: request.url.includes('/in-key') ? 1 : 2 }));
   const key = schemaRegistry({ url: server.url }).avro({ schema: '"int"' });
-  const [input, output] = ['in', 'out'].map((name) => topic(name, { key, value: string() }));
-  const app = await testApp(defineTopology('copy', (builder) => builder.stream(input).to(output)));
-  await app.stop();
-  expect(key.serialize(7)).toEqual(framed(2, '0e'));
+  const prepare = (topic) => key.prepare({ topic, isKey: true, writes: topic === 'out' });
+  await prepare(topics[0]);
+  await expect(prepare(topics[1])).rejects.toThrow(/WEIR_BAD_SCHEMA.*different ids/);
 });
 
 test('a key that is only read, and whose schema is not registered, names its subject when it must be stored', async () => {
