@@ -6,7 +6,12 @@ import { toByteString } from '../../src/core/bytes.js';
 import { silentLogger } from '../../src/core/logger.js';
 import { openStorage } from '../../src/state/open-storage.js';
 
-export const at = (offset) => ({ source: 'cluster/topic', offsets: [offset], syncedAt: 7 });
+export const at = (offset) => ({
+  source: 'cluster/topic',
+  shape: 'key-value string json',
+  offsets: [offset],
+  syncedAt: 7,
+});
 
 /** A state directory that goes when the test ends, with a way to open it and the warnings that this logged. */
 export function scratch() {

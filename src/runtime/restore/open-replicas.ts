@@ -8,7 +8,7 @@ import type { Environment } from '../environment.js';
 import { persist } from '../persist.js';
 import { Replica, type ReplicaParts } from './replica.js';
 import { changelogRows, globalRows } from './rows.js';
-import { distrust, type Extent, lineageOf } from './trust.js';
+import { distrust, type Extent, type Lineage, lineageOf } from './trust.js';
 
 /** A store that is to be kept on this disk. */
 export interface Wanted {
@@ -19,6 +19,7 @@ export interface Wanted {
   readonly partitions: readonly number[];
   /** Where the last commit says that the changelog ends. */
   readonly committedEnd: number | undefined;
+  readonly lineage: Lineage;
   readonly rowsOf: ReplicaParts['rowsOf'];
 }
 
@@ -28,7 +29,8 @@ export function storesOfTask(env: Environment, { stage, partition }: TaskSpec, {
   return stage.stores.map((spec) => {
     const topic = env.deployment.changelog(spec);
     const committedEnd = ends?.get(endKey(topic.id));
-    return { spec, partition, topic, partitions: [partition], committedEnd, rowsOf: changelogRows };
+    const lineage = lineageOf(env.deployment, topic, spec);
+    return { spec, partition, topic, partitions: [partition], committedEnd, lineage, rowsOf: changelogRows };
   });
 }
 
@@ -41,6 +43,7 @@ export function storeOfGlobal(env: Environment, global: GlobalSpec): Wanted {
     topic,
     partitions,
     committedEnd: undefined,
+    lineage: lineageOf(env.deployment, topic, global.store, global.topic.value.format),
     rowsOf: globalRows(env, global),
   };
 }
@@ -83,7 +86,7 @@ async function openReplica(
   askedAt: number,
 ): Promise<Replica> {
   const { storage, clock, logger } = env;
-  const { spec, partition, topic, partitions, rowsOf } = wanted;
+  const { spec, partition, topic, partitions, lineage, rowsOf } = wanted;
   const short = extents.find(({ needed, end }) => needed > end);
   if (short) {
     throw new WeirError(
@@ -92,7 +95,6 @@ async function openReplica(
         'The broker has lost records. Recover the topic, or start afresh with "weir reset".',
     );
   }
-  const lineage = lineageOf(env.deployment, topic, spec);
   const found = storage.store(spec.name, partition, layoutOf(spec)).checkpoint;
   const reason = found && distrust(found, { ...lineage, extents, tombstoneMs: topic.rules.tombstoneMs }, clock.now());
   if (reason) {

@@ -20,9 +20,16 @@ export interface Source extends Lineage {
   readonly tombstoneMs: number;
 }
 
-export function lineageOf({ clusterId }: Deployment, topic: DeployedTopic, store: StoreSpec): Lineage {
+/** `madeFrom` is the format of the topic's values, if the store's rows are made of those and are no copy. */
+export function lineageOf(
+  { clusterId }: Deployment,
+  topic: DeployedTopic,
+  store: StoreSpec,
+  madeFrom?: string,
+): Lineage {
   const { kind, key, value, settings = {} } = storeTraits(store);
   const named = Object.entries(settings).map(([name, setting]) => `${name}=${setting}`);
+  if (madeFrom !== undefined) named.push(`from=${madeFrom}`);
   return { source: `${clusterId}/${topic.id}`, shape: [kind, key, value, ...named.sort()].join(' ') };
 }
 

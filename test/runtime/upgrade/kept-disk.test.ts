@@ -13,9 +13,9 @@ const [rows, questions, answers] = ['rows', 'questions', 'answers'].map((name) =
   topic(name, { key: string(), value: string() }),
 );
 
-const lookingUp = (method, options) =>
+const lookingUp = (method, options, from = rows) =>
   defineTopology('app', (builder) => {
-    const table = builder[method](rows, { name: 'table', ...options });
+    const table = builder[method](from, { name: 'table', ...options });
     builder
       .stream(questions)
       .leftJoin(table, (_, row) => row ?? 'none')
@@ -23,7 +23,7 @@ const lookingUp = (method, options) =>
   });
 
 /** Stores a row with one topology, and looks it up with another on the same disk. */
-async function lookUpAfterUpgrade(before, after) {
+async function lookUpAfterUpgrade(before, after, spell = String) {
   const cluster = new EmbeddedCluster();
   const log = cluster.connect();
   const stateDir = await mkdtemp(join(tmpdir(), 'weir-kept-'));
@@ -42,8 +42,8 @@ async function lookUpAfterUpgrade(before, after) {
       await app.caughtUp();
     }
   };
-  await run(before, [rows, 'k', 'old', 1]);
-  await run(after, [rows, 'other', 'new', 1000], [questions, 'k', '?', 1001]);
+  await run(before, [rows, 'k', spell('old'), 1]);
+  await run(after, [rows, 'other', spell('new'), 1000], [questions, 'k', '?', 1001]);
   const [{ batches }] = await log.fetch([{ topic: 'answers', partition: 0, offset: 0 }], { maxBytes: 1e6, waitMs: 0 });
   const found = [];
   for (const cursor = new RecordCursor(batches); cursor.next();) found.push(String(cursor.value()));
@@ -59,6 +59,13 @@ test.each([
     found: [answer],
     rebuilt: ['Rebuilding a store, because its kind, a serde or a setting has changed'],
   });
+});
+
+test("a global table is read again when its topic's serde changes, and its own does not", async () => {
+  const [before, after] = [string(), json()].map((value) =>
+    lookingUp('globalTable', { value: json() }, topic('rows', { key: string(), value })),
+  );
+  expect(await lookUpAfterUpgrade(before, after, JSON.stringify)).toMatchObject({ found: ['old'] });
 });
 
 test('the rows on disk are kept when only a lifetime changes', async () => {
