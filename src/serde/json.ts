@@ -21,13 +21,14 @@ function parse(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {
-    if (text.startsWith('\0')) throw cannotDeserialize(BINARY, error);
     throw cannotDeserialize(`it is not JSON: ${quote(reasonOf(error))}`, error);
   }
 }
 
 /** What a store holds was checked as it was written, but anybody can write to a topic. */
-function parseForeign(text: string): unknown {
+function readForeign(buffer: Buffer, start: number, end: number): unknown {
+  if (end > start && buffer[start] === 0) throw cannotDeserialize(BINARY);
+  const text = readText(buffer, start, end);
   if (isTooDeep(text)) throw cannotDeserialize(`it is nested more than ${MAX_JSON_DEPTH} deep`);
   return parse(text);
 }
@@ -45,7 +46,7 @@ function jsonSerde(encode: (value: unknown) => string): SomeSerde {
     'json',
     { encode, encodeExact: stringify, encodeKey: (key) => toByteString(stringify(key)) },
     {
-      read: (buffer, start, end) => ofTopics.read(buffer, start, end) ?? parseForeign(readText(buffer, start, end)),
+      read: (buffer, start, end) => ofTopics.read(buffer, start, end) ?? readForeign(buffer, start, end),
       decode: (payload) => ofStores.parse(payload) ?? parse(textOf(payload)),
       decodeKey: (key) => parse(textOfKey(key)),
     },

@@ -9,5 +9,9 @@ const ONLY_GIVE: readonly Node['kind'][] = [
 /** The nodes whose work is for nothing, since no other takes their output. */
 export function deadEnds({ nodes }: Graph): Node[] {
   const taken = new Set(nodes.flatMap(({ parents }) => parents));
-  return nodes.filter(({ id, kind }) => ONLY_GIVE.includes(kind) && !taken.has(id));
+  return nodes.filter((node) => onlyGives(node) && !taken.has(node.id));
+}
+
+function onlyGives({ kind, reads }: Node): boolean {
+  return ONLY_GIVE.includes(kind) || (kind === 'source' && reads?.[0]?.internal === 'repartition');
 }

@@ -9,10 +9,10 @@ import { KeyWatch } from '../../src/runtime/deploy/key-watch.js';
 const PARTITIONS = 12;
 const keys = Array.from({ length: 300 }, (_, i) => `user-${i * 37}`);
 
-function warningsFor(place, serde = string(), spell = (key) => key) {
+function warningsFor(place, serde = string(), spell = (key) => key, meetsState = true) {
   const warnings = [];
   const logger = { warn: (_, message) => warnings.push(message) };
-  const watch = new KeyWatch({ name: 'users', id: '', partitions: PARTITIONS }, serde, logger);
+  const watch = new KeyWatch({ name: 'users', id: '', partitions: PARTITIONS }, serde, meetsState, logger);
   for (let partition = 0; partition < PARTITIONS; partition++) {
     const writer = new BatchWriter();
     for (const key of [null, ...keys.map(spell).filter((key, i) => place(key, i) === partition)])
@@ -45,6 +45,7 @@ it.each([
   expect(warningsFor((key) => partitionOf(key, PARTITIONS), serde, spell)).toEqual(
     Array(count).fill(expect.stringMatching(/"users".*other JSON than weir writes.*repartition/)),
   );
+  expect(warningsFor((key) => partitionOf(key, PARTITIONS), serde, spell, false)).toEqual([]);
 });
 
 it.each([

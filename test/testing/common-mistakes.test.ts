@@ -24,7 +24,7 @@ it.each([
   ],
   [
     'a count that is read as JSON',
-    async () => json().deserialize(Buffer.from(safeInt64().serialize(7))),
+    async () => json().deserialize(Buffer.from(safeInt64().serialize(200))),
     /it is not JSON.*Use the serde that wrote it, such as safeInt64\(\)/,
   ],
   [
@@ -140,8 +140,28 @@ it.each([
 it('warns of a result that nothing uses, but not of an unwanted branch or a peek', async () => {
   const forgetful = (stream) => {
     stream.filter(() => false, { name: 'paid' });
+    stream.repartition({ name: 'again' });
     stream.branch({ big: () => true }).big.peek(() => undefined);
     stream.mapValues((order) => order.user).forEach(() => undefined);
   };
-  expect(await warningsOf(forgetful)).toEqual([expect.stringMatching(/^paid: Nothing uses .*\.to\(topic\)/)]);
+  expect(await warningsOf(forgetful)).toEqual([
+    expect.stringMatching(/^paid: Nothing uses .*\.to\(topic\)/),
+    expect.stringMatching(/again.*: Nothing uses/),
+  ]);
+});
+
+it.each([
+  ['kept as they are', (stream) => stream, [expect.stringContaining('other JSON than weir writes')]],
+  ['repartitioned first', (stream) => stream.repartition({ name: 'again' }), []],
+])('warns of keys that their schema cuts down only where it matters: %s', async (_, before, expected) => {
+  const rows = topic('rows', { key: json(z.object({ id: z.number() })), value: string() });
+  const warnings = [];
+  const logger = { ...silentLogger, warn: (_, message) => warnings.push(message) };
+  const view = defineTopology('view', (builder) => void before(builder.stream(rows)).toTable({ name: 'rows' }));
+  await using app = await testApp(view, { logger });
+  await app.send(
+    rows,
+    [1, 2, 3, 4, 5, 6, 7, 8].map((id) => ({ key: { schema: {}, id }, value: 'row' })),
+  );
+  expect(warnings).toEqual(expected);
 });

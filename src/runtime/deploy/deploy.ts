@@ -4,12 +4,11 @@ import { deadEnds } from '../../topology/dead-ends.js';
 import type { Graph } from '../../topology/graph.js';
 import type { TopicSpec } from '../../topology/node.js';
 import type { Plan } from '../../topology/plan.js';
-import { keySerdeOf } from '../../topology/topic.js';
 import { changelogName, type DeployedTopic, type Deployment, taskId, topicName } from './deployment.js';
-import { KeyWatch } from './key-watch.js';
+import { keyWatches } from './key-watch.js';
 import { lostOffsets, replaceOffsets } from './lost-offsets.js';
 import { type Cluster, topicsWithRules, missingDeadLetters, prepareSerdes } from './prepare-topics.js';
-import { topicNeeds, usersTopics } from './required-topics.js';
+import { topicNeeds } from './required-topics.js';
 import { manifestOf } from '../upgrade/manifest.js';
 import { writeManifest } from '../upgrade/manifest-topic.js';
 import { type Review, reviewUpgrade } from '../upgrade/review.js';
@@ -54,10 +53,7 @@ export async function deploy(graph: Graph, plan: Plan, cluster: Cluster): Promis
   const topic = (spec: TopicSpec): DeployedTopic => topics.get(topicName(spec, settings))!;
   const written = new Set(plan.stages.flatMap((stage) => stage.outputs));
   const use = { signal: cluster.ended, logger: cluster.logger };
-  // One by one, and those that are written first: a serde on several topics must make the same bytes at every start.
-  for (const spec of specs.toSorted((a, b) => Number(written.has(b)) - Number(written.has(a)))) {
-    await prepareSerdes(spec, topic(spec).name, { ...use, writes: written.has(spec) });
-  }
+  await Promise.all(specs.map((spec) => prepareSerdes(spec, topic(spec).name, { ...use, writes: written.has(spec) })));
 
   const tasks = plan.stages.flatMap((stage) => {
     const inputs = stage.inputs.map((spec) => ({ spec, topic: topic(spec) }));
@@ -68,7 +64,7 @@ export async function deploy(graph: Graph, plan: Plan, cluster: Cluster): Promis
       inputs: inputs.filter((input) => partition < input.topic.partitions),
     }));
   });
-  const watches = new Map(usersTopics(plan).map((spec) => [spec, new KeyWatch(topic(spec), keySerdeOf(spec), logger)]));
+  const watches = keyWatches(plan, topic, logger);
   const { onError } = settings;
   return {
     graph,

@@ -7,7 +7,11 @@ import { RecordCursor } from '../../log/batch/record-cursor.js';
 import type { Chunk, TopicInfo } from '../../log/log.js';
 import { type Codec, codecOf, isBuiltIn } from '../../serde/codec.js';
 import type { SomeSerde } from '../../serde/serde.js';
+import type { TopicSpec } from '../../topology/node.js';
+import type { Plan } from '../../topology/plan.js';
+import { keySerdeOf } from '../../topology/topic.js';
 import { likelyCause, type Placement } from './partitioners.js';
+import { usersTopics } from './required-topics.js';
 
 /** The keys looked at in a partition's first chunk. Later chunks give one each, unless that one is misplaced. */
 const FIRST_SAMPLE = 64;
@@ -15,9 +19,17 @@ const FIRST_SAMPLE = 64;
 const ENOUGH = 32;
 const MOST_WARNINGS = 3;
 const LONGEST_PARSED = 4096;
-const REWRITTEN =
-  'They are other JSON than weir writes for them: they have blanks, or fields that the schema drops or puts in another ' +
-  'order. Read them with string()';
+
+export function keyWatches(
+  plan: Plan,
+  infoOf: (spec: TopicSpec) => TopicInfo,
+  logger: Logger,
+): Map<TopicSpec, KeyWatch> {
+  const meetingState = new Set(plan.stages.flatMap(({ stores, inputs }) => (stores.length > 0 ? inputs : [])));
+  const watch = (spec: TopicSpec): KeyWatch =>
+    new KeyWatch(infoOf(spec), keySerdeOf(spec), meetingState.has(spec), logger);
+  return new Map(usersTopics(plan).map((spec) => [spec, watch(spec)]));
+}
 
 /** Warns when a topic's keys lie on other partitions than weir would look for them on. It samples, so it costs nothing. */
 export class KeyWatch {
@@ -28,8 +40,11 @@ export class KeyWatch {
   readonly #sampled = new Set<number>();
   readonly #misplaced: Placement[] = [];
   readonly #told = new Set<string>();
+  #checksText: boolean;
 
-  constructor(topic: TopicInfo, keySerde: SomeSerde, logger: Logger) {
+  /** `meetsState` says whether the stage that reads the topic has stores. */
+  constructor(topic: TopicInfo, keySerde: SomeSerde, meetsState: boolean, logger: Logger) {
+    this.#checksText = meetsState && keySerde.format === 'json' && isBuiltIn(keySerde);
     this.#serde = keySerde;
     this.#codec = codecOf(keySerde);
     this.#topic = topic;
@@ -49,15 +64,16 @@ export class KeyWatch {
       if (whole === null) continue;
       const key = this.#codec.placedBy?.(whole) ?? whole;
       if (partitionOf(key, partitions) !== partition) misplaced.push({ key, partition });
-      else if (partitionOf(this.#rewritten(key) ?? key, partitions) !== partition) this.#warn(REWRITTEN);
+      else if (this.#checksText && partitionOf(this.#rewritten(key) ?? key, partitions) !== partition)
+        this.#warnOfText();
     }
     if (misplaced.length > known) this.#warn(likelyCause(misplaced, partitions));
   }
 
   /** Stores, queries and repartitions go by what the serde writes for a key, and JSON has many texts for one value. */
   #rewritten(bytes: ByteString): ByteString | undefined {
-    const { format, validate } = this.#serde;
-    if (format !== 'json' || !isBuiltIn(this.#serde) || bytes.length > LONGEST_PARSED) return undefined;
+    const { validate } = this.#serde;
+    if (bytes.length > LONGEST_PARSED) return undefined;
     try {
       const parsed = this.#codec.decodeKey(bytes);
       const key = validate ? validate(parsed) : parsed;
@@ -67,6 +83,17 @@ export class KeyWatch {
       // The task reports a bad key, when it gets to that record.
     }
     return undefined;
+  }
+
+  #warnOfText(): void {
+    this.#checksText = false;
+    const { name } = this.#topic;
+    this.#logger.warn(
+      { code: 'WEIR_MISPLACED_KEYS', topic: name },
+      `Keys in ${quote(name)} are other JSON than weir writes for them: they have blanks, or fields that the schema drops ` +
+        'or reorders. So queries by key will miss them, as will joins with what weir has partitioned. Read them with ' +
+        'string(), or repartition this topic and each that is joined with it.',
+    );
   }
 
   /** A guess from few keys may be wrong, so a better one is told too. */
