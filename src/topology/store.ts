@@ -32,7 +32,7 @@ export interface StoreOptions<K, V> {
 
 /** Which rows a scan gives. Keys are ordered by their bytes. */
 export interface ScanOptions<K> {
-  /** Only keys whose bytes begin with this key's. */
+  /** Only keys whose bytes begin with this key's. Not for JSON keys. */
   readonly prefix?: K;
   /** The lowest key to give. */
   readonly gte?: K;

@@ -98,6 +98,15 @@ it.each([
     /does not list the store "seen"\. Add it to the options: transformValues\(supplier, { stores: \[store\] }\)/,
   ],
   [
+    'a prefix of a JSON key',
+    async () => {
+      const byJson = keyValueStore('by-json', { key: json(), value: json() });
+      const scan = () => ({ transform: (_, context) => void context.store(byJson).keys({ prefix: 'a' }) });
+      await run((stream) => stream.transformValues(scan, { stores: [byJson] }));
+    },
+    /"by-json" are JSON, which a prefix cannot match\. Use gte and lt/,
+  ],
+  [
     'a transformer for its supplier',
     () => run((stream) => stream.transform({ transform: () => undefined })),
     /^WEIR_NOT_A_SUPPLIER: .*Write transform\(\(\) => new MyTransformer\(\)\)/,
@@ -158,7 +167,7 @@ it.each([
   const warnings = [];
   const logger = { ...silentLogger, warn: (_, message) => warnings.push(message) };
   const view = defineTopology('view', (builder) => void before(builder.stream(rows)).toTable({ name: 'rows' }));
-  await using app = await testApp(view, { logger });
+  await using app = await testApp(view, { logger, partitions: 4 });
   await app.send(
     rows,
     [1, 2, 3, 4, 5, 6, 7, 8].map((id) => ({ key: { schema: {}, id }, value: 'row' })),

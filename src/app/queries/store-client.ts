@@ -1,6 +1,6 @@
 import type { ByteString } from '../../core/bytes.js';
 import { partitionOf } from '../../core/key-hash.js';
-import { keyEncoder } from '../../operators/stores/key-value.js';
+import { keyEncoder } from '../../operators/stores/key-encoder.js';
 import { fromIterable, type Sequence } from '../../pull/sequence.js';
 import { codecOf } from '../../serde/codec.js';
 import type { StoreSpec } from '../../topology/node.js';

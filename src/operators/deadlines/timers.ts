@@ -8,7 +8,7 @@ import type { ClockName, TransformerContext, Timer } from '../../topology/transf
 import { Custody } from '../async/custody.js';
 import type { Calls } from '../calls.js';
 import type { Duty, Scope } from '../operator.js';
-import { keyEncoder } from '../stores/key-value.js';
+import { keyEncoder } from '../stores/key-encoder.js';
 import type { StoreKind } from '../stores/store-kind.js';
 import { type IndexedStore, indexedLayout, indexedStore, type Moment } from './indexed-store.js';
 import { Respite } from './respite.js';

@@ -1,5 +1,3 @@
-import type { ByteString } from '../../core/bytes.js';
-import { quote, WeirError } from '../../core/errors.js';
 import { codecOf } from '../../serde/codec.js';
 import type { ByteReader, ByteStore } from '../../state/byte-store.js';
 import type { StoreSpec } from '../../topology/node.js';
@@ -7,6 +5,7 @@ import type { KeyValueReader, KeyValueStore } from '../../topology/store.js';
 import { produced } from '../callback.js';
 import { expiryDuties } from '../deadlines/expiry.js';
 import { ttlLayout } from '../deadlines/ttl-rows.js';
+import { keyEncoder } from './key-encoder.js';
 import { scanRows } from './scan.js';
 import type { Call, StoreKind } from './store-kind.js';
 
@@ -17,18 +16,6 @@ export const keyValueKind: StoreKind = {
   duties: expiryDuties,
 };
 
-/** Serializes the keys that a user gives to a store. */
-export function keyEncoder(spec: StoreSpec): (key: unknown) => ByteString {
-  const { encodeKey } = codecOf(spec.key);
-  return (key) => {
-    if (key !== null && key !== undefined) return encodeKey(key);
-    throw new WeirError(
-      'WEIR_CANNOT_SERIALIZE',
-      `A key for the store ${quote(spec.name)} is ${String(key)}. Leave out the records that have no key.`,
-    );
-  };
-}
-
 function keyValueReader(spec: StoreSpec, reader: ByteReader): KeyValueReader<unknown, unknown> {
   const encodeKey = keyEncoder(spec);
   const { decodeKey } = codecOf(spec.key);
@@ -38,9 +25,9 @@ function keyValueReader(spec: StoreSpec, reader: ByteReader): KeyValueReader<unk
       const stored = reader.get(encodeKey(key));
       return stored === undefined ? undefined : decode(stored.value);
     },
-    entries: (options) => scanRows(reader, encodeKey, options, ({ key, value }) => [decodeKey(key), decode(value)]),
-    keys: (options) => scanRows(reader, encodeKey, options, ({ key }) => decodeKey(key)),
-    values: (options) => scanRows(reader, encodeKey, options, ({ value }) => decode(value)),
+    entries: (options) => scanRows(reader, spec, options, ({ key, value }) => [decodeKey(key), decode(value)]),
+    keys: (options) => scanRows(reader, spec, options, ({ key }) => decodeKey(key)),
+    values: (options) => scanRows(reader, spec, options, ({ value }) => decode(value)),
   };
 }
 

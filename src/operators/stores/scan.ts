@@ -1,17 +1,19 @@
 import type { ByteString } from '../../core/bytes.js';
-import { WeirError } from '../../core/errors.js';
+import { quote, WeirError } from '../../core/errors.js';
 import { knownOptions } from '../../core/known-options.js';
 import { fromBatches, type Sequence } from '../../pull/sequence.js';
 import type { ByteReader, Entry, KeyRange } from '../../state/byte-store.js';
 import { justAfter, prefixEnd } from '../../state/key-parts.js';
+import type { StoreSpec } from '../../topology/node.js';
 import type { ScanOptions } from '../../topology/store.js';
+import { keyEncoder } from './key-encoder.js';
 
 const OPTIONS = ['prefix', 'gte', 'lt', 'after', 'reverse', 'limit'] as const;
 
 /** The rows that `options` asks for. Each is decoded only when it is pulled. */
 export function scanRows<T>(
   reader: ByteReader,
-  encodeKey: (key: unknown) => ByteString,
+  spec: StoreSpec,
   options: ScanOptions<unknown> | undefined,
   decode: (entry: Entry) => T,
 ): Sequence<T> {
@@ -19,7 +21,14 @@ export function scanRows<T>(
   if (limit !== Infinity && !(Number.isSafeInteger(limit) && limit >= 0)) {
     throw new WeirError('WEIR_BAD_ARGUMENT', "A scan's limit must be a whole number, not below 0.");
   }
-  const range = rangeOf(bounds, encodeKey);
+  // Its closing quote or brace would match only the very same key.
+  if (bounds.prefix !== undefined && spec.key.format === 'json') {
+    throw new WeirError(
+      'WEIR_BAD_ARGUMENT',
+      `The keys of the store ${quote(spec.name)} are JSON, which a prefix cannot match. Use gte and lt, or string() keys.`,
+    );
+  }
+  const range = rangeOf(bounds, keyEncoder(spec));
   const empty = range.lt !== undefined && range.lt <= (range.gte ?? '');
   return fromBatches(() => reader.scan(range))
     .take(empty ? 0 : limit)

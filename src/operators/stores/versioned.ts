@@ -3,7 +3,7 @@ import { codecOf } from '../../serde/codec.js';
 import type { StoreSpec } from '../../topology/node.js';
 import type { VersionedReader, VersionedStore } from '../../topology/versioned-store.js';
 import type { Scope } from '../operator.js';
-import { keyEncoder } from './key-value.js';
+import { keyEncoder } from './key-encoder.js';
 import type { Call, StoreKind } from './store-kind.js';
 import { VersionReader, Versions, versionToChangelog } from './versions.js';
 

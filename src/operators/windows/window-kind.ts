@@ -9,7 +9,7 @@ import type { StoreSpec } from '../../topology/node.js';
 import type { ScanOptions } from '../../topology/store.js';
 import type { WindowFetchOptions, SessionReader } from '../../topology/window-stores.js';
 import type { Duty, Scope } from '../operator.js';
-import { keyEncoder } from '../stores/key-value.js';
+import { keyEncoder } from '../stores/key-encoder.js';
 import { scanRows } from '../stores/scan.js';
 import type { Call, StoreKind } from '../stores/store-kind.js';
 import { expiry } from './expiry.js';
@@ -108,7 +108,7 @@ function windowReader(spec: StoreSpec, reader: ByteReader, oldest: () => number)
         throw badArgument(spec, 'entries() takes only prefix, reverse and limit. Use fetch() for one key');
       }
       const prefix = range.prefix === undefined ? '' : encodeKey(range.prefix);
-      const rows = scanRows(reader, encodeKey, range, (entry) => entry)
+      const rows = scanRows(reader, spec, range, (entry) => entry)
         .filter(({ key }) => key.length - suffixBytes >= prefix.length && isLive(key))
         .map(({ key, value }) => pair(key, value));
       return limit === undefined ? rows : rows.take(limit);
