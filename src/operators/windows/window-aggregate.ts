@@ -23,6 +23,7 @@ import type { Fold, Rule, Update } from './rule.js';
 import { sessionRule } from './sessions.js';
 import { slidingRule } from './sliding.js';
 import { boundsOf, sessionSuffix, suffixBytesOf, WindowRows } from './window-rows.js';
+import { WindowTime } from './window-time.js';
 
 /** Where a windowed aggregate shows its time to the nodes after it, which are made before it is. */
 export function timeOfWindows(aggregate: NodeId, scope: Scope): { now: Pick<Mark, 'value'> } {
@@ -36,9 +37,9 @@ export function windowAggregate(node: WindowAggregateNode, next: Step, scope: Sc
   const { encodeKey } = codecOf(spec.key);
   const { decode } = codecOf(spec.value);
   const rule = ruleOf(node, rows);
-  const now = (timeOfWindows(node.id, scope).now = scope.mark('now'));
   const lifetime = lifetimeOf(windows);
-  const open = (): number => now.value - lifetime + 1;
+  const now = (timeOfWindows(node.id, scope).now = new WindowTime(lifetime, scope));
+  const open = (): number => now.open();
   const isWindow = (row: ByteString): boolean => boundsOf(spec, row) !== undefined;
   const closing = node.emitsOnClose
     ? new Closing(rows.times, { open, isWindow, emit: finalResult(node, rows, next, scope) }, scope)
@@ -94,8 +95,8 @@ export function windowAggregate(node: WindowAggregateNode, next: Step, scope: Sc
     duties.push(close(rows.times, now, lifetime, windows.closeAfterIdle, scope));
   }
   const isAdopted = now.value < 0 && scope.streamTime() >= 0 && rows.times.first !== undefined;
-  const init = (): Pending => void now.set(Math.min(adoptedTime(rows), scope.streamTime()));
-  return { input, duties, ...(isAdopted && { init }) };
+  const adopt = (): Pending => void now.set(Math.min(adoptedTime(rows), scope.streamTime()));
+  return { input, duties, init: isAdopted ? adopt : now.hasNewLifetime ? () => now.takeNewLifetime() : undefined };
 }
 
 function ruleOf({ windows, stores: [spec] }: WindowAggregateNode, rows: WindowRows): Rule {
