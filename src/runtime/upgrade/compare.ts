@@ -7,6 +7,8 @@ export interface Change {
   /** As it was, or for an addition as it will be. */
   readonly entry: ManifestEntry;
   readonly description: string;
+  /** The topics whose data it would harm, or for an addition lack, if they hold any. */
+  readonly atStake: readonly string[];
 }
 
 export interface Verdict {
@@ -16,7 +18,10 @@ export interface Verdict {
   readonly next: Manifest;
 }
 
+type Derived = ReadonlyMap<string, readonly string[]>;
+
 export interface Circumstances {
+  readonly derived: Derived;
   /** The topics, as the manifest names them, that hold state or unread records, or that a running instance may fill. */
   readonly inUse: ReadonlySet<string>;
   /** Names whose change the user has accepted. */
@@ -25,10 +30,16 @@ export interface Circumstances {
 
 const NOUNS = { store: 'the store', repartition: 'the repartition topic', source: 'the source' };
 
-export function changesBetween(stored: Manifest, wanted: Manifest): Change[] {
+/** `derived` is as `derivedStores` gives it. */
+export function changesBetween(stored: Manifest, wanted: Manifest, derived: Derived): Change[] {
+  const tablesBehind = ({ role, name }: ManifestEntry): string[] =>
+    stored.entries
+      .filter((old) => role === 'store' && old.role === 'store' && derived.get(name)?.includes(old.name))
+      .map(({ topic }) => topic);
   const change = (type: Change['type'], entry: ManifestEntry, what: string): Change => ({
     type,
     entry,
+    atStake: type === 'added' ? tablesBehind(entry) : [entry.topic],
     description: `${NOUNS[entry.role]} ${quote(entry.name)} ${what}`,
   });
   const old = stored.entries.flatMap((before) => {
@@ -54,11 +65,11 @@ function traitsOf({ kind, key, value, partitions, settings }: ManifestEntry): Ma
   return new Map(Object.entries({ kind, 'key serde': key, 'value serde': value, partitions, ...settings }));
 }
 
-/** A change is harmless unless it would orphan or misread data that is there. */
-export function judgeUpgrade(stored: Manifest, wanted: Manifest, { inUse, accepted }: Circumstances): Verdict {
-  const changes = changesBetween(stored, wanted);
-  const isRefused = ({ type, entry }: Change): boolean =>
-    type !== 'added' && inUse.has(entry.topic) && !accepted.includes(entry.name);
+/** A change is harmless unless it would orphan, misread or miss data that is there. */
+export function judgeUpgrade(stored: Manifest, wanted: Manifest, { derived, inUse, accepted }: Circumstances): Verdict {
+  const changes = changesBetween(stored, wanted, derived);
+  const isRefused = ({ atStake, entry }: Change): boolean =>
+    atStake.some((topic) => inUse.has(topic)) && !accepted.includes(entry.name);
   const retired = stored.entries.filter(({ topic }) => !wanted.entries.some((entry) => entry.topic === topic));
   return {
     harmless: changes.filter((change) => !isRefused(change)),
@@ -68,9 +79,11 @@ export function judgeUpgrade(stored: Manifest, wanted: Manifest, { inUse, accept
 }
 
 export function unsafeUpgrade(appId: string, refused: readonly Change[]): WeirError {
-  const harm = ({ type, entry }: Change): string =>
-    `${entry.role === 'store' ? 'state' : 'unread records'} in ${quote(`${appId}-${entry.topic}`)} ` +
-    `would be ${type === 'removed' ? 'orphaned' : 'misread'}`;
+  const harm = ({ type, entry, atStake }: Change): string => {
+    const topics = atStake.map((topic) => quote(`${appId}-${topic}`)).join(', ');
+    if (type === 'added') return `it would lack the rows in ${topics}, and so go wrong as they change`;
+    return `${entry.role === 'store' ? 'state' : 'unread records'} in ${topics} would be ${type === 'removed' ? 'orphaned' : 'misread'}`;
+  };
   const names = [...new Set(refused.map(({ entry }) => entry.name))].join(',');
   const drains = refused.some(({ entry }) => entry.role !== 'store');
   const lines = [

@@ -45,6 +45,12 @@ export async function planReset(plan: Plan, log: Log, naming: Naming, to: ResetT
       `there is no topic ${quote(names[i]!)} on the broker. If it was renamed at deployment, give --topic-names NAME=ACTUAL.`,
     );
   });
+  // A later version may read such a topic again, for a table that this reset empties.
+  const known = new Set([...names, ...own]);
+  const former = new Set((await log.allCommitted(appId)).map(({ topic }) => topic).filter((name) => !known.has(name)));
+  partitions.push(
+    ...(await log.describeTopics([...former].sort())).flatMap((info) => (info ? partitionsOf(info) : [])),
+  );
   const committed = await log.committed(appId, partitions, { stable: true });
   if (committed === 'unstable') {
     throw new WeirError(

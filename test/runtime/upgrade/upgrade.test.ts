@@ -69,7 +69,40 @@ async function setUp(partitions = 1) {
   return { log, send, start, run, planned };
 }
 
+/** Has the table `rows`, and whatever `more` makes of it. */
+const withTable = (more = () => undefined) =>
+  w.defineTopology('app', (builder) => void more(builder.table(input, { name: 'rows' }), builder));
+const regrouping = (table) => table.groupBy(() => 'all').count({ name: 'new' });
+
 describe('an upgrade', () => {
+  it.each([
+    ['regroups', regrouping],
+    ['filters and regroups', (rows) => regrouping(rows.filter(() => true))],
+    [
+      'joins by a foreign key',
+      (rows, b) => rows.join(b.table(output, { name: 'right' }), (row) => row, { name: 'new', foreignKey: () => 'k' }),
+    ],
+  ])('that %s a table with rows is refused until it is accepted', async (_, more) => {
+    const { run, start } = await setUp();
+    await run(withTable());
+    await expect(start(withTable(more))).rejects.toThrow(
+      /WEIR_UNSAFE_UPGRADE[^]*"new" is new: it would lack the rows in "app-rows-changelog"/,
+    );
+    await start(withTable(more), { acceptChanges: ['new'] });
+    await start(withTable(more));
+  });
+
+  it.each([
+    ['a table that has no rows', regrouping, false],
+    ['a new table', (rows) => regrouping(rows.toStream().toTable({ name: 'copy' })), true],
+  ])('may regroup %s', async (_, more, filled) => {
+    const { run, start } = await setUp();
+    await (filled ? run(withTable()) : start(withTable()).then((app) => app.stop()));
+    const app = await start(withTable(more));
+    await app.ready();
+    expect(app.status.state).toBe('running');
+  });
+
   it.each([
     ['a new filter', counter(), counter({ before: (stream) => stream.filter(() => true) })],
     ['a longer ttl', counter({ ttl: '1h' }), counter({ ttl: '2h' })],
@@ -174,6 +207,14 @@ describe('the manifest', () => {
 });
 
 describe('a reset', () => {
+  it('also moves the offsets of a topic that is no longer read', async () => {
+    const { log, run, planned } = await setUp();
+    await run(counter());
+    const other = w.defineTopology('app', (builder) => builder.stream(output).forEach(() => undefined));
+    await carryOutReset(await planned(other, 'start'), log, 0);
+    expect(await run(counter())).toEqual([1, 1, 2]);
+  });
+
   it.each([
     ['start', [1, 2, 1, 2, 3, 4]],
     [50, [1, 2, 1, 2]],
