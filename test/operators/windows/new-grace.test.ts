@@ -40,7 +40,7 @@ test.each([
   ['tumbling', tumbling, 'close', ['100 2']],
   ['tumbling', tumbling, 'suppress', ['100 2']],
   ['session', session, 'close', ['130 2']],
-  ['sliding', sliding, 'close', ['80 1', '81 2', '131 1']],
+  ['sliding', sliding, 'update', ['81 2', '131 1', '8950 1']],
 ])('a longer grace opens no closed window again: %s, case %#', async (_, windows, emit, expected) => {
   const [short, long] = [0, 1000].map((grace) => counting(windows(50, { grace }), emit));
   expect(await deploy([short, [1, 2, 3, 130]], [long, [4, 131, 9000]])).toEqual(expected);
