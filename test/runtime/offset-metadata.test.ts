@@ -44,6 +44,25 @@ describe('offset metadata', () => {
     expect(progressOf([ours, { offset: 9, metadata: '' }]).note).toEqual({ ...note, ends: new Map() });
   });
 
+  it('keeps the marks of inputs that separate tasks have read', () => {
+    const noted = (serial, marks) => ({
+      offset: 1,
+      metadata: encodeMetadata(1, 1, {
+        ...note,
+        serial,
+        marks: new Map(marks.map(([node, n]) => [markKey(node, 'now'), n])),
+      }),
+    });
+    const { marks } = progressOf([
+      noted(9, [['both', 2]]),
+      noted(3, [
+        ['both', 1],
+        ['own', 7],
+      ]),
+    ]).note;
+    expect([marks.get(markKey('both', 'now')), marks.get(markKey('own', 'now'))]).toEqual([2, 7]);
+  });
+
   it("stays within the broker's limit by leaving out the ends, and never a mark", () => {
     const metadata = encodeMetadata(1, 1, { ...note, ends: many(endKey, 100), marks: many(markKey, 100) });
     expect(metadata.length).toBeLessThanOrEqual(4096);

@@ -4,6 +4,7 @@ import type { RecordMetadata, StreamRecord } from '../../core/record.js';
 import { codecOf, type Codec } from '../../serde/codec.js';
 import type { StreamJoinNode } from '../../topology/join-nodes.js';
 import { derive, produced } from '../callback.js';
+import { NO_KEY, TOO_OLD } from '../drop-warnings.js';
 import type { Duty, Mark, Operator, Scope, Step } from '../operator.js';
 import { expiry } from '../windows/expiry.js';
 import { idleClose } from '../windows/idle-close.js';
@@ -46,7 +47,7 @@ class StreamJoin {
     this.#time = new JoinTime(node.references, scope);
     this.#now = this.#time.now;
     this.#retention = node.before + node.after + node.grace;
-    this.#dropLate = scope.dropCounter('late');
+    this.#dropLate = scope.dropCounter('late', TOO_OLD);
   }
 
   operator(): Operator {
@@ -66,7 +67,7 @@ class StreamJoin {
   }
 
   #inputOf(side: Side): Step {
-    const dropKeyless = this.#scope.dropCounter('null-key');
+    const dropKeyless = this.#scope.dropCounter('null-key', NO_KEY);
     const dropEmpty = this.#scope.dropCounter('null-value');
     return (record) => {
       if (record.value === null) return void dropEmpty();
@@ -148,7 +149,8 @@ class StreamJoin {
   #padOldest(): Pending {
     const side = this.#sideToPad()!;
     const kept = side.takeUnmatched();
-    if (kept === undefined) return undefined;
+    // A side that is not padded has such records only from before an upgrade.
+    if (kept === undefined || !side.padded) return undefined;
     this.#scope.savepoint(kept.origin);
     return this.#emit(side, this.#decode(side, kept), null, kept.timestamp);
   }

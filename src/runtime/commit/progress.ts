@@ -38,7 +38,10 @@ export async function loadProgress(
 export function progressOf(committed: readonly (Committed | undefined)[]): Progress {
   const metadata = committed.map((one) => one && decodeMetadata(one));
   // Inputs differ only after an upgrade has added or brought back one of them.
-  const newest = metadata.flatMap((one) => one?.note ?? []).sort((a, b) => b.serial - a.serial)[0];
+  const notes = metadata.flatMap((one) => one?.note ?? []).sort((a, b) => a.serial - b.serial);
+  // An input that another task has read has that task's marks, and a count of commits that says nothing of this one's.
+  const newest =
+    notes.length > 0 ? { ...notes.at(-1)!, marks: new Map(notes.flatMap(({ marks }) => [...marks])) } : undefined;
   // Whoever moved an offset without a note may have written to the changelogs too.
   const foreign = metadata.some((one) => one !== undefined && one.note === undefined);
   return {

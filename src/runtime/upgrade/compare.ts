@@ -46,6 +46,9 @@ export function changesBetween(stored: Manifest, wanted: Manifest, derived: Deri
     const after = wanted.entries.find(({ topic }) => topic === before.topic);
     if (after === undefined) return before.retired ? [] : [change('removed', before, 'is gone from the topology')];
     const differences = differencesOf(before, after);
+    if (before.inputs && after.inputs?.every((input) => !before.inputs!.includes(input))) {
+      differences.push(`no longer follows ${before.inputs.map(quote).join(' or ')}, whose offsets hold its time`);
+    }
     if (before.retired) differences.unshift('is back, with whatever it held when it was removed');
     return differences.length === 0 ? [] : [change('altered', before, differences.join(', and '))];
   });
@@ -61,8 +64,9 @@ function differencesOf(before: ManifestEntry, after: ManifestEntry): string[] {
     .map((trait) => `changes its ${trait} from ${show(was.get(trait))} to ${show(is.get(trait))}`);
 }
 
-function traitsOf({ kind, key, value, partitions, settings }: ManifestEntry): Map<string, unknown> {
-  return new Map(Object.entries({ kind, 'key serde': key, 'value serde': value, partitions, ...settings }));
+function traitsOf({ kind, key, value, partitions, settings, finals }: ManifestEntry): Map<string, unknown> {
+  const emit = finals ? 'close' : 'update';
+  return new Map(Object.entries({ kind, 'key serde': key, 'value serde': value, partitions, emit, ...settings }));
 }
 
 /** A change is harmless unless it would orphan, misread or miss data that is there. */

@@ -9,6 +9,8 @@ const VERSION = 1;
 /** Settings that say only how long rows are kept. Changing one misreads nothing. */
 const LIFETIMES = ['ttl', 'history', 'grace', 'retention'];
 
+const KEEP_TIME = ['window', 'session', 'suppress', 'join-window', 'record-queue'];
+
 /** What gives an application's internal topics their meaning. `docs/formats.md` describes it. */
 export interface Manifest {
   readonly version: typeof VERSION;
@@ -30,18 +32,26 @@ export interface ManifestEntry {
   readonly value: string;
   readonly partitions: number;
   readonly settings?: Readonly<Record<string, number | string>>;
+  /** Of a store whose operation keeps its time in the offsets of these topics, by their local names. */
+  readonly inputs?: readonly string[];
+  /** Of a windowed aggregate that emits only when a window closes. */
+  readonly finals?: true;
   /** The topology no longer has it, but its topic may still be there. */
   readonly retired?: true;
 }
 
 /** `counts` gives each topic's partitions by its local name. */
 export function manifestOf(plan: Plan, counts: ReadonlyMap<string, number>): Manifest {
-  const stores = plan.stages.flatMap(({ stores, inputs }) =>
+  const stores = plan.stages.flatMap(({ stores, inputs, nodes }) =>
     stores.map((store): ManifestEntry => ({
       topic: `${store.name}-changelog`,
       role: 'store',
       name: store.name,
       ...storeTraits(store),
+      ...(KEEP_TIME.includes(store.kind) && { inputs: inputs.map(localName) }),
+      ...(nodes.some(
+        (node) => node.kind === 'windowAggregate' && node.emitsOnClose && node.stores[0].name === store.name,
+      ) && { finals: true }),
       partitions: Math.max(...inputs.map((input) => counts.get(localName(input))!)),
     })),
   );
@@ -89,13 +99,24 @@ export function parseManifest(text: string, topic: string): Manifest {
 }
 
 function isEntry(json: unknown): boolean {
-  const { topic, role, name, key, value, partitions, settings = {} } = (json ?? {}) as Partial<ManifestEntry>;
+  const {
+    topic,
+    role,
+    name,
+    key,
+    value,
+    partitions,
+    settings = {},
+    inputs = [],
+  } = (json ?? {}) as Partial<ManifestEntry>;
   return (
     [name, key, value].every((text) => typeof text === 'string') &&
     (role === 'store' || role === 'repartition' || role === 'source') &&
     // A reset deletes these topics, so one must never be able to stand for any other.
     topic === `${name}-${role === 'store' ? 'changelog' : role}` &&
     Number.isInteger(partitions) &&
+    Array.isArray(inputs) &&
+    inputs.every((input) => typeof input === 'string') &&
     typeof settings === 'object' &&
     settings !== null
   );

@@ -74,7 +74,31 @@ const withTable = (more = () => undefined) =>
   w.defineTopology('app', (builder) => void more(builder.table(input, { name: 'rows' }), builder));
 const regrouping = (table) => table.groupBy(() => 'all').count({ name: 'new' });
 
+const hourly = (before = (stream) => stream, emit = 'update') =>
+  w.defineTopology('app', (builder) => {
+    before(builder.stream(input), builder).groupByKey().windowedBy(w.tumbling('1h')).count({ name: 'hourly', emit });
+  });
+
 describe('an upgrade', () => {
+  it.each([
+    ['behind a repartition', hourly(), hourly((stream) => stream.selectKey((_, key) => key)), /no longer follows "in"/],
+    ['to final results', hourly(), hourly(undefined, 'close'), /changes its emit from "update" to "close"/],
+    ['from final results', hourly(undefined, 'close'), hourly(), /changes its emit from "close" to "update"/],
+  ])('that moves windows with rows %s is refused', async (_, before, after, reason) => {
+    const { run, start } = await setUp();
+    await run(before);
+    await expect(start(after)).rejects.toThrow(reason);
+  });
+
+  it.each([
+    ['merges a topic into', hourly((stream, builder) => stream.merge(builder.stream(output)))],
+    ['emits at each commit from', hourly(undefined, 'commit')],
+  ])('that %s windows with rows goes ahead', async (_, after) => {
+    const { run } = await setUp();
+    await run(hourly());
+    await expect(run(after)).resolves.toEqual([]);
+  });
+
   it.each([
     ['regroups', regrouping],
     ['filters and regroups', (rows) => regrouping(rows.filter(() => true))],

@@ -1,8 +1,6 @@
 import { expect, test } from 'vitest';
-import { defineTopology, session, sliding, string, topic, tumbling } from 'weir-streams';
-import { openSite } from '../../formats/site.js';
-
-const [input, results] = ['in', 'results'].map((name) => topic(name, { key: string(), value: string() }));
+import { defineTopology, session, sliding, tumbling } from 'weir-streams';
+import { deploy, input, results } from './versions.js';
 
 const counting = (windows, emit) =>
   defineTopology('warehouse', (builder) => {
@@ -16,24 +14,6 @@ const counting = (windows, emit) =>
       .map((count, { start }) => ({ key: `${start}`, value: `${count}` }))
       .to(results);
   });
-
-/** Runs each version on what the one before it left, and gives the results of the last. */
-async function deploy(...versions) {
-  let [saved, last] = [];
-  for (const [topology, times] of versions) {
-    const site = await openSite(0, [], topology);
-    try {
-      if (saved) await site.load(saved);
-      await site.fleet.start();
-      await site.fleet.settle();
-      for (const time of times) await site.send(input, 'k', 'x', time);
-      [saved, last] = [await site.save(), await site.results()];
-    } finally {
-      await site.close();
-    }
-  }
-  return last;
-}
 
 test.each([
   ['tumbling', tumbling, 'update', ['100 2', '9000 1']],
