@@ -1,3 +1,5 @@
+import { types } from 'node:util';
+
 /** A record's headers: ordered pairs of a name and bytes or null. A name may repeat. */
 export type RecordHeaders = readonly (readonly [name: string, value: Uint8Array | null])[];
 
@@ -42,6 +44,6 @@ export const HEADERS_ADVICE = "Give pairs of a name and bytes or null, as in [['
 /** For headers that come from a user. */
 export function areHeaders(headers: unknown): headers is RecordHeaders {
   const isPair = (header: unknown): boolean =>
-    Array.isArray(header) && typeof header[0] === 'string' && (header[1] === null || ArrayBuffer.isView(header[1]));
+    Array.isArray(header) && typeof header[0] === 'string' && (header[1] === null || types.isUint8Array(header[1]));
   return Array.isArray(headers) && headers.every(isPair);
 }

@@ -21,6 +21,12 @@ export function addBranch(flow: Flow, tests: object, options: Named | undefined)
     throw badTopology('branch() gives the name "rest" to the records that no test accepts. Rename your test.');
   }
   const arms = Object.entries(tests).map(([name, accepts]: [string, unknown]) => ({ name, accepts }));
+  const numbered = arms.find(({ name }) => /^(0|[1-9]\d*)$/.test(name));
+  if (numbered && arms.length > 1) {
+    throw badTopology(
+      `branch() tries its tests in order, but JavaScript moves a name such as ${numbered.name} to the front. Start it with a letter.`,
+    );
+  }
   const { branch, flows } = addArms(flow, arms, 'branch', options);
   const rest = flow.draft.add({ kind: 'arm', parents: [branch] }, { hint: 'rest' });
   flow.draft.atEnd(() => {

@@ -41,6 +41,8 @@ export function eachInTurn<T>(items: Iterable<T>, visit: (item: T) => Pending): 
   const iterator = items[Symbol.iterator]();
   const abandon = (error: unknown): never => {
     iterator.return?.();
+    // As from `items.map(async ...)`. Only the first has been refused, and a rejection of another would end the process.
+    if (Array.isArray(items)) for (const item of items) if (isThenable(item)) item.then(undefined, () => undefined);
     throw error;
   };
   const untilPending = (): Pending => {

@@ -36,7 +36,11 @@ function recordOf(output: unknown, cause: StreamRecord, keepsKey: boolean): Stre
   const given = output as Partial<Output<unknown, unknown>>;
   const { value, timestamp = cause.timestamp, headers = cause.headers } = given;
   const key = keepsKey ? cause.key : given.key;
-  if (value === undefined) throw badOutput(`has no value. Return ${shape}, with null for a tombstone`);
+  if (value === undefined) {
+    throw isThenable(output)
+      ? promiseInList(output)
+      : badOutput(`has no value. Return ${shape}, with null for a tombstone`);
+  }
   if (key === undefined) {
     throw badOutput(keepsKey ? 'of a tick has no key to keep. Use transform()' : `has no key. Return ${shape}`);
   }
@@ -60,6 +64,14 @@ function recordOf(output: unknown, cause: StreamRecord, keepsKey: boolean): Stre
 function copyOf(headers: unknown): RecordHeaders {
   if (areHeaders(headers)) return headers.map(([name, bytes]) => [name, bytes && Buffer.from(bytes)]);
   throw badOutput(`has bad headers. ${HEADERS_ADVICE}`);
+}
+
+function promiseInList(output: PromiseLike<unknown>): WeirError {
+  output.then(undefined, () => undefined);
+  return new WeirError(
+    'WEIR_UNEXPECTED_PROMISE',
+    "One of a transformer's outputs is a promise. Return Promise.all(outputs).",
+  );
 }
 
 function badOutput(problem: string): WeirError {

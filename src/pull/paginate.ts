@@ -9,7 +9,7 @@ import type { Batches } from './sources.js';
 /** What `paginate`'s `fetch` gives. An empty page does not end the sequence. */
 export interface Page<T, C> {
   readonly items: readonly T[];
-  /** Where the next page is: a number, a token, a link. Null or undefined on the last page. */
+  /** Where the next page is: a number, a token, a link. Null, undefined or `''` on the last page. */
   readonly cursor?: C | null | undefined;
 }
 
@@ -96,7 +96,7 @@ class Pages<T, C> implements Batches<T> {
       if (++this.#count % PAGES_PER_TURN === 0) await new Promise<void>((resolve) => this.#clock.soon(resolve));
       if (this.#ended || this.#closed) return [];
       const { items, cursor } = await this.#nextPage();
-      this.#cursor = cursor ?? undefined;
+      this.#cursor = cursor === '' ? undefined : (cursor ?? undefined);
       this.#ended = this.#cursor === undefined;
       if (items.length > 0) return items;
     }

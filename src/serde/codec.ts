@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { fromByteString, toBuffer, toByteString, type ByteString, type Payload } from '../core/bytes.js';
 import { quote, WeirError } from '../core/errors.js';
 import { isThenable } from '../core/pending.js';
@@ -76,7 +77,7 @@ export function checkSerde(serde: unknown, what: string): SomeSerde {
 function customEncoder(serde: SomeSerde): Encoder {
   const serialize = (value: unknown): Uint8Array => {
     const bytes: unknown = serde.serialize(value);
-    if (ArrayBuffer.isView(bytes)) return bytes as Uint8Array;
+    if (types.isUint8Array(bytes)) return bytes;
     if (isThenable(bytes)) bytes.then(undefined, () => undefined);
     throw new WeirError('WEIR_BAD_SERDE', `serialize of the serde ${quote(serde.format)} must return a Uint8Array.`);
   };

@@ -1,8 +1,8 @@
 import type { Graph, Node } from './graph.js';
 
-/** Those that do nothing but give a stream. Others may be there for a store or a side effect, or be an unwanted branch. */
+/** Those that do nothing but give a stream. Others may be there for a store or a side effect, or be part of a branch or route. */
 const ONLY_GIVE: readonly Node['kind'][] = [
-  ...(['filter', 'map', 'mapValues', 'flatMap', 'flatMapValues', 'selectKey', 'groupBy', 'merge', 'toStream'] as const),
+  ...(['filter', 'map', 'mapValues', 'flatMap', 'flatMapValues', 'selectKey', 'groupBy', 'toStream'] as const),
   ...(['streamJoin', 'lookupJoin', 'globalJoin'] as const),
 ];
 

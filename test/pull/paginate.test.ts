@@ -105,3 +105,8 @@ describe('paginate', () => {
     await expect(read(page, { idOf: (item) => item.id })).rejects.toThrow('what idOf returned is undefined');
   });
 });
+
+it('ends at an empty cursor, as some services give for the last page', async () => {
+  const pages = paginate((cursor) => (cursor ? { items: [2], cursor: '' } : { items: [1], cursor: 'second' }));
+  expect(await pages.take(5).toArray()).toEqual([1, 2]);
+});

@@ -11,6 +11,8 @@ const names = topic('names', { key: string(), value: string() });
 const counts = topic('counts', { key: string(), value: safeInt64() });
 const seen = keyValueStore('seen', { key: string(), value: json() });
 
+const failLater = () => Promise.reject(new Error('nobody waits for this'));
+
 async function run(step, value: unknown = { user: 'u', cents: 1 }) {
   await using app = await testApp(defineTopology('shop', (builder) => void step(builder.stream(orders))));
   await app.send(orders, [{ key: 'a', value }]);
@@ -107,6 +109,37 @@ it.each([
     /"by-json" are JSON, which a prefix cannot match\. Use gte and lt/,
   ],
   [
+    'numbers as the names of branches',
+    () => run((stream) => stream.branch({ 500: () => false, 200: () => true })),
+    /moves a name such as 200 to the front\. Start it with a letter/,
+  ],
+  [
+    'a list of promises from a transformer',
+    () => run((stream) => stream.transformValues(() => ({ transform: () => [1, 2].map(failLater) }))),
+    /^WEIR_UNEXPECTED_PROMISE: .*Return Promise\.all\(outputs\)/,
+  ],
+  [
+    'a list of promises from flatMapValues',
+    () => run((stream) => stream.flatMapValues(() => [1, 2].map(failLater))),
+    /^WEIR_UNEXPECTED_PROMISE: .*mapAsync/,
+  ],
+  [
+    'a serde that gives wider numbers than bytes',
+    () => {
+      const value = { format: 'wide', serialize: () => new Float64Array([1000.5]), deserialize: () => 0 };
+      return run((stream) => stream.to(topic('wide', { key: string(), value })));
+    },
+    /serialize of the serde "wide" must return a Uint8Array/,
+  ],
+  [
+    'a header that is no bytes',
+    () =>
+      run((stream) =>
+        stream.transformValues(() => ({ transform: () => ({ value: 1, headers: [['h', new Uint16Array([300])]] }) })),
+      ),
+    /has bad headers\. Give pairs of a name and bytes/,
+  ],
+  [
     'a transformer for its supplier',
     () => run((stream) => stream.transform({ transform: () => undefined })),
     /^WEIR_NOT_A_SUPPLIER: .*Write transform\(\(\) => new MyTransformer\(\)\)/,
@@ -146,10 +179,21 @@ it.each([
   );
 });
 
+it('warns once of records that are too old for a table to keep, or that a join of streams has no key for', async () => {
+  const records = [100, 1, 2].flatMap((timestamp) =>
+    ['a', null].map((key) => ({ key, value: { user: 'u', cents: 1 }, timestamp })),
+  );
+  const keyed = (stream) => stream.filter((_, key) => key !== null).toTable({ name: 'n', history: 10 });
+  expect(await warningsOf(keyed, records)).toEqual([expect.stringMatching(/^n: .*grace or history/)]);
+  const joined = (stream) => stream.join(stream, () => 1, { name: 'n', after: 1000 }).forEach(() => undefined);
+  expect(await warningsOf(joined, records)).toEqual([expect.stringMatching(/^n: .*no key/)]);
+});
+
 it('warns of a result that nothing uses, but not of an unwanted branch or a peek', async () => {
   const forgetful = (stream) => {
     stream.filter(() => false, { name: 'paid' });
     stream.repartition({ name: 'again' });
+    stream.route([true, false].map((is) => ({ accepts: () => is, handle: (arm) => arm.peek(() => undefined) })));
     stream.branch({ big: () => true }).big.peek(() => undefined);
     stream.mapValues((order) => order.user).forEach(() => undefined);
   };

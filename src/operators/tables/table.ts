@@ -1,6 +1,6 @@
 import { codecOf } from '../../serde/codec.js';
 import type { TableNode } from '../../topology/table-nodes.js';
-import { NO_KEY } from '../drop-warnings.js';
+import { NO_KEY, TOO_OLD } from '../drop-warnings.js';
 import type { Scope, Step } from '../operator.js';
 import { versionsOf } from '../stores/versioned.js';
 import { changeOf, type Change } from './change.js';
@@ -36,7 +36,7 @@ function keepVersions({ stores: [spec], sendsPrevious }: TableNode, next: Step, 
   const versions = versionsOf(spec, scope);
   const { encodeKey } = codecOf(spec.key);
   const { encodeExact, decode } = codecOf(spec.value);
-  const drop = scope.dropCounter('late');
+  const drop = scope.dropCounter('late', TOO_OLD);
   return (record) => {
     const { value, timestamp } = record;
     const key = encodeKey(record.key);
