@@ -73,7 +73,7 @@ export interface Scope {
   global(spec: GlobalSpec): ByteReader;
   sink(topic: TopicSpec): Sink;
   /** A number of this node's that commits with the task and rolls back with a record. It starts at -1. */
-  mark(name: string): Mark;
+  mark(name: (typeof MARK_NAMES)[number]): Mark;
   /** One object for all the nodes of this task that ask with the same key. */
   shared<T>(key: unknown, create: () => T): T;
   /** Gives a function that counts one record as dropped by this node. A worker logs `warning` at the first. */
@@ -118,3 +118,9 @@ export interface Mark {
   /** Takes a safe integer. */
   set(value: number): void;
 }
+
+/** They are stored with the offsets, so none can be renamed. */
+export const MARK_NAMES = [
+  ...(['now', 'lifetime', 'floor', 'closed', 'closed-windows'] as const),
+  ...(['highest', 'l-sequence', 'r-sequence', 'tickets', 'arrivals'] as const),
+];

@@ -11,7 +11,7 @@ export function derivedStores({ stages }: Plan): Map<string, string[]> {
   const nodes = stages.flatMap((stage) => stage.nodes);
   const byId = new Map(nodes.map((node) => [node.id, node]));
   const tablesOf = (node: Node): string[] =>
-    KEEP_ROWS.includes(node.kind) ? [node.stores![0]!.name] : node.parents.flatMap((id) => tablesOf(byId.get(id)!));
+    KEEP_ROWS.includes(node.kind) ? [node.stores![0].name] : node.parents.flatMap((id) => tablesOf(byId.get(id)!));
   const regroupedInto = ({ parents }: Node): Node[] => {
     const topics = parents.flatMap((id) => byId.get(id)!.reads ?? []);
     return nodes.filter((node) => node.kind === 'regroup' && topics.includes(node.writes[0]));
@@ -24,8 +24,8 @@ export function derivedStores({ stages }: Plan): Map<string, string[]> {
         : [];
   return new Map(
     nodes.flatMap((node) => {
-      const tables = inputsOf(node).flatMap(tablesOf);
-      return tables.length === 0 ? [] : [[node.stores![0]!.name, tables] as const];
+      const tables = [...new Set(inputsOf(node).flatMap(tablesOf))].sort();
+      return tables.length === 0 ? [] : [[node.stores![0].name, tables] as const];
     }),
   );
 }

@@ -25,7 +25,7 @@ export function scanRows<T>(
   if (bounds.prefix !== undefined && spec.key.format === 'json') {
     throw new WeirError(
       'WEIR_BAD_ARGUMENT',
-      `The keys of the store ${quote(spec.name)} are JSON, which a prefix cannot match. Use gte and lt, or string() keys.`,
+      `The keys of the store ${quote(spec.name)} are JSON, which a prefix cannot match. Use ${spec.kind === 'key-value' ? 'gte and lt' : 'fetch() for one key'}, or string() keys.`,
     );
   }
   const range = rangeOf(bounds, keyEncoder(spec));

@@ -1,7 +1,6 @@
 import { quote } from '../../core/errors.js';
 import type { NewTopic } from '../../log/log.js';
 import { deadEnds } from '../../topology/dead-ends.js';
-import { derivedStores } from '../../topology/derived-stores.js';
 import type { Graph } from '../../topology/graph.js';
 import type { TopicSpec } from '../../topology/node.js';
 import type { Plan } from '../../topology/plan.js';
@@ -26,7 +25,7 @@ export interface Survey {
 export async function survey(plan: Plan, cluster: Cluster): Promise<Survey> {
   const { log, settings } = cluster;
   const { missing, counts } = await topicNeeds(plan, log, settings);
-  const upgrade = await reviewUpgrade(manifestOf(plan, counts), derivedStores(plan), log, settings);
+  const upgrade = await reviewUpgrade(manifestOf(plan, counts, settings), log, settings);
   const lost = await lostOffsets(plan, cluster);
   if (typeof settings.onError === 'string') return { missing, upgrade, lost };
   const inputs = plan.stages.flatMap((stage) => stage.inputs).map((spec) => topicName(spec, settings));

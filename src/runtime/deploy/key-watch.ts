@@ -11,7 +11,6 @@ import type { TopicSpec } from '../../topology/node.js';
 import type { Plan } from '../../topology/plan.js';
 import { keySerdeOf } from '../../topology/topic.js';
 import { likelyCause, type Placement } from './partitioners.js';
-import { usersTopics } from './required-topics.js';
 
 /** The keys looked at in a partition's first chunk. Later chunks give one each, unless that one is misplaced. */
 const FIRST_SAMPLE = 64;
@@ -28,7 +27,7 @@ export function keyWatches(
   const meetingState = new Set(plan.stages.flatMap(({ stores, inputs }) => (stores.length > 0 ? inputs : [])));
   const watch = (spec: TopicSpec): KeyWatch =>
     new KeyWatch(infoOf(spec), keySerdeOf(spec), meetingState.has(spec), logger);
-  return new Map(usersTopics(plan).map((spec) => [spec, watch(spec)]));
+  return new Map(plan.topics.filter((spec) => !spec.internal).map((spec) => [spec, watch(spec)]));
 }
 
 /** Warns when a topic's keys lie on other partitions than weir would look for them on. It samples, so it costs nothing. */

@@ -1,5 +1,8 @@
-import type { Mark } from '../../operators/operator.js';
+import { type Mark, MARK_NAMES } from '../../operators/operator.js';
 import type { Journal } from '../../state/journal.js';
+import type { Graph } from '../../topology/graph.js';
+import type { Stage } from '../../topology/plan.js';
+import { markKey } from '../commit/offset-metadata.js';
 
 class TaskMark implements Mark {
   value: number;
@@ -42,9 +45,24 @@ export class Marks {
     return this.#marks.get(key)!;
   }
 
-  /** A committed mark that no node has asked for is kept, since one may still ask. */
+  /** A committed mark that no node has asked for is kept, for another version of the topology, as in a rolling deploy. */
   seal(): ReadonlyMap<string, number> {
     const current = [...this.#marks].map(([key, { value }]) => [key, value] as const);
     return (this.#sealed = new Map([...new Map([...this.#sealed, ...current])].filter(([, value]) => value !== -1)));
   }
+}
+
+/** After an upgrade has split a stage, each part has the marks of both. A copy would go stale, and count again if they merged. */
+export function withoutOtherStages(
+  marks: ReadonlyMap<string, number> | undefined,
+  stage: Stage,
+  graph: Graph,
+): Map<string, number> {
+  const own = new Map(marks);
+  if (own.size === 0) return own;
+  for (const node of graph.nodes) {
+    if (!node.stores?.length || stage.nodes.includes(node)) continue;
+    for (const name of MARK_NAMES) own.delete(markKey(node.label, name));
+  }
+  return own;
 }

@@ -7,7 +7,7 @@ export interface Change {
   /** As it was, or for an addition as it will be. */
   readonly entry: ManifestEntry;
   readonly description: string;
-  /** The topics whose data it would harm, or for an addition lack, if they hold any. */
+  /** The topics whose data it would harm or lack, if they hold any. */
   readonly atStake: readonly string[];
 }
 
@@ -18,10 +18,7 @@ export interface Verdict {
   readonly next: Manifest;
 }
 
-type Derived = ReadonlyMap<string, readonly string[]>;
-
 export interface Circumstances {
-  readonly derived: Derived;
   /** The topics, as the manifest names them, that hold state or unread records, or that a running instance may fill. */
   readonly inUse: ReadonlySet<string>;
   /** Names whose change the user has accepted. */
@@ -30,16 +27,15 @@ export interface Circumstances {
 
 const NOUNS = { store: 'the store', repartition: 'the repartition topic', source: 'the source' };
 
-/** `derived` is as `derivedStores` gives it. */
-export function changesBetween(stored: Manifest, wanted: Manifest, derived: Derived): Change[] {
-  const tablesBehind = ({ role, name }: ManifestEntry): string[] =>
-    stored.entries
-      .filter((old) => role === 'store' && old.role === 'store' && derived.get(name)?.includes(old.name))
-      .map(({ topic }) => topic);
+export function changesBetween(stored: Manifest, wanted: Manifest): Change[] {
+  const tablesBehind = ({ topic }: ManifestEntry): string[] => {
+    const { tables = [] } = wanted.entries.find((entry) => entry.topic === topic) ?? {};
+    return stored.entries.flatMap((old) => (old.role === 'store' && tables.includes(old.name) ? old.topic : []));
+  };
   const change = (type: Change['type'], entry: ManifestEntry, what: string): Change => ({
     type,
     entry,
-    atStake: type === 'added' ? tablesBehind(entry) : [entry.topic],
+    atStake: [...(type === 'added' ? [] : [entry.topic]), ...tablesBehind(entry)],
     description: `${NOUNS[entry.role]} ${quote(entry.name)} ${what}`,
   });
   const old = stored.entries.flatMap((before) => {
@@ -64,14 +60,24 @@ function differencesOf(before: ManifestEntry, after: ManifestEntry): string[] {
     .map((trait) => `changes its ${trait} from ${show(was.get(trait))} to ${show(is.get(trait))}`);
 }
 
-function traitsOf({ kind, key, value, partitions, settings, finals }: ManifestEntry): Map<string, unknown> {
+function traitsOf({ kind, key, value, partitions, settings, finals, tables }: ManifestEntry): Map<string, unknown> {
   const emit = finals ? 'close' : 'update';
-  return new Map(Object.entries({ kind, 'key serde': key, 'value serde': value, partitions, emit, ...settings }));
+  return new Map(
+    Object.entries({
+      kind,
+      'key serde': key,
+      'value serde': value,
+      partitions,
+      emit,
+      tables: tables?.join(', '),
+      ...settings,
+    }),
+  );
 }
 
 /** A change is harmless unless it would orphan, misread or miss data that is there. */
-export function judgeUpgrade(stored: Manifest, wanted: Manifest, { derived, inUse, accepted }: Circumstances): Verdict {
-  const changes = changesBetween(stored, wanted, derived);
+export function judgeUpgrade(stored: Manifest, wanted: Manifest, { inUse, accepted }: Circumstances): Verdict {
+  const changes = changesBetween(stored, wanted);
   const isRefused = ({ atStake, entry }: Change): boolean =>
     atStake.some((topic) => inUse.has(topic)) && !accepted.includes(entry.name);
   const retired = stored.entries.filter(({ topic }) => !wanted.entries.some((entry) => entry.topic === topic));
@@ -84,9 +90,19 @@ export function judgeUpgrade(stored: Manifest, wanted: Manifest, { derived, inUs
 
 export function unsafeUpgrade(appId: string, refused: readonly Change[]): WeirError {
   const harm = ({ type, entry, atStake }: Change): string => {
-    const topics = atStake.map((topic) => quote(`${appId}-${topic}`)).join(', ');
-    if (type === 'added') return `it would lack the rows in ${topics}, and so go wrong as they change`;
-    return `${entry.role === 'store' ? 'state' : 'unread records'} in ${topics} would be ${type === 'removed' ? 'orphaned' : 'misread'}`;
+    const [own, tables] = [true, false].map((isOwn) =>
+      atStake
+        .filter((topic) => (topic === entry.topic) === isOwn)
+        .map((topic) => quote(`${appId}-${topic}`))
+        .join(', '),
+    );
+    const data = entry.role === 'store' ? 'state' : 'unread records';
+    return [
+      own && `${data} in ${own} would be ${type === 'removed' ? 'orphaned' : 'misread'}`,
+      tables && `it would lack the rows in ${tables}, and so go wrong as they change`,
+    ]
+      .filter(Boolean)
+      .join(', or ');
   };
   const names = [...new Set(refused.map(({ entry }) => entry.name))].join(',');
   const drains = refused.some(({ entry }) => entry.role !== 'store');

@@ -1,8 +1,10 @@
 import { quote, WeirError } from '../../core/errors.js';
+import { derivedStores } from '../../topology/derived-stores.js';
 import { localName } from '../../topology/names.js';
 import type { StoreSpec } from '../../topology/node.js';
 import type { Plan } from '../../topology/plan.js';
 import { keySerdeOf } from '../../topology/topic.js';
+import { type Naming, topicName } from '../deploy/deployment.js';
 
 const VERSION = 1;
 
@@ -32,29 +34,35 @@ export interface ManifestEntry {
   readonly value: string;
   readonly partitions: number;
   readonly settings?: Readonly<Record<string, number | string>>;
-  /** Of a store whose operation keeps its time in the offsets of these topics, by their local names. */
+  /** Of a store whose operation keeps its time in the offsets of these topics. Internal ones lack the prefix. */
   readonly inputs?: readonly string[];
   /** Of a windowed aggregate that emits only when a window closes. */
   readonly finals?: true;
+  /** Of a regrouping or a foreign-key join: the stores of the tables whose every row it must have seen. */
+  readonly tables?: readonly string[];
   /** The topology no longer has it, but its topic may still be there. */
   readonly retired?: true;
 }
 
 /** `counts` gives each topic's partitions by its local name. */
-export function manifestOf(plan: Plan, counts: ReadonlyMap<string, number>): Manifest {
-  const stores = plan.stages.flatMap(({ stores, inputs, nodes }) =>
-    stores.map((store): ManifestEntry => ({
+export function manifestOf(plan: Plan, counts: ReadonlyMap<string, number>, naming: Naming): Manifest {
+  const derived = derivedStores(plan);
+  const stores = plan.stages.flatMap(({ stores, inputs, nodes }) => {
+    const inputNames = inputs.map((spec) => (spec.internal ? localName(spec) : topicName(spec, naming)));
+    const finals = nodes.flatMap((node) =>
+      node.kind === 'windowAggregate' && node.emitsOnClose ? node.stores[0].name : [],
+    );
+    return stores.map((store): ManifestEntry => ({
       topic: `${store.name}-changelog`,
       role: 'store',
       name: store.name,
       ...storeTraits(store),
-      ...(KEEP_TIME.includes(store.kind) && { inputs: inputs.map(localName) }),
-      ...(nodes.some(
-        (node) => node.kind === 'windowAggregate' && node.emitsOnClose && node.stores[0].name === store.name,
-      ) && { finals: true }),
       partitions: Math.max(...inputs.map((input) => counts.get(localName(input))!)),
-    })),
-  );
+      ...(KEEP_TIME.includes(store.kind) && { inputs: inputNames }),
+      ...(finals.includes(store.name) && { finals: true }),
+      ...(derived.has(store.name) && { tables: derived.get(store.name) }),
+    }));
+  });
   const topics = plan.topics.flatMap((spec): ManifestEntry[] => {
     const { internal: role, name, value } = spec;
     const topic = localName(spec);
@@ -99,24 +107,15 @@ export function parseManifest(text: string, topic: string): Manifest {
 }
 
 function isEntry(json: unknown): boolean {
-  const {
-    topic,
-    role,
-    name,
-    key,
-    value,
-    partitions,
-    settings = {},
-    inputs = [],
-  } = (json ?? {}) as Partial<ManifestEntry>;
+  const entry = (json ?? {}) as Partial<ManifestEntry>;
+  const { topic, role, name, key, value, partitions, settings = {}, inputs = [], tables = [] } = entry;
   return (
     [name, key, value].every((text) => typeof text === 'string') &&
     (role === 'store' || role === 'repartition' || role === 'source') &&
     // A reset deletes these topics, so one must never be able to stand for any other.
     topic === `${name}-${role === 'store' ? 'changelog' : role}` &&
     Number.isInteger(partitions) &&
-    Array.isArray(inputs) &&
-    inputs.every((input) => typeof input === 'string') &&
+    [inputs, tables].every((names) => Array.isArray(names) && names.every((one) => typeof one === 'string')) &&
     typeof settings === 'object' &&
     settings !== null
   );

@@ -3,7 +3,7 @@ import { quote, WeirError } from '../../core/errors.js';
 import type { Log } from '../../log/log.js';
 import { partitionsOf } from '../../log/partitions.js';
 import { backlogOf } from '../lag/backlog.js';
-import { changesBetween, type Circumstances, judgeUpgrade, unsafeUpgrade, type Verdict } from './compare.js';
+import { changesBetween, judgeUpgrade, unsafeUpgrade, type Verdict } from './compare.js';
 import type { Manifest, ManifestEntry } from './manifest.js';
 import { readManifest } from './manifest-topic.js';
 import { claimedByOthers } from './neighbours.js';
@@ -17,7 +17,6 @@ export interface Review extends Pick<Verdict, 'harmless' | 'next'> {
 /** Compares the topology's manifest with the stored one, and throws if it must not run. It changes nothing. */
 export async function reviewUpgrade(
   wanted: Manifest,
-  derived: Circumstances['derived'],
   log: Log,
   { appId, acceptChanges = [] }: { readonly appId: string; readonly acceptChanges?: readonly string[] },
 ): Promise<Review> {
@@ -31,10 +30,10 @@ export async function reviewUpgrade(
         'Run "weir reset" again.',
     );
   }
-  const atStake = changesBetween(stored, wanted, derived).flatMap((change) => change.atStake);
+  const atStake = changesBetween(stored, wanted).flatMap((change) => change.atStake);
   const touched = stored.entries.filter(({ topic }) => atStake.includes(topic));
   const inUse = await topicsInUse(touched, log, appId);
-  const { harmless, refused, next } = judgeUpgrade(stored, wanted, { derived, inUse, accepted: acceptChanges });
+  const { harmless, refused, next } = judgeUpgrade(stored, wanted, { inUse, accepted: acceptChanges });
   if (refused.length > 0) throw unsafeUpgrade(appId, refused);
   return { harmless, next, first: false, needsWriting: !isDeepStrictEqual(stored, next) };
 }

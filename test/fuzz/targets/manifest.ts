@@ -6,7 +6,7 @@ import { damage, unlessRefused } from '../damage.js';
 
 const sample = readFileSync(new URL('../../runtime/upgrade/manifest-1.json', import.meta.url));
 const sound = parseManifest(sample.toString(), 'app-manifest');
-const circumstances = { derived: new Map(), inUse: new Set(sound.entries.map(({ topic }) => topic)), accepted: [] };
+const circumstances = { inUse: new Set(sound.entries.map(({ topic }) => topic)), accepted: [] };
 
 export default fc.asyncProperty(damage, async (spoil) => {
   await unlessRefused(() => {

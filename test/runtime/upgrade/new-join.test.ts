@@ -6,10 +6,8 @@ const partners = topic('partners', { key: string(), value: string() });
 
 const joining = (method) =>
   defineTopology('warehouse', (builder) => {
-    builder
-      .stream(input)
-      [method](builder.stream(partners), (a, b) => `${a}+${b}`, { name: 'j', after: 100 })
-      .to(results);
+    const left = builder.stream(input);
+    left[method](builder.stream(partners), (a, b) => `${a}+${b}`, { name: 'j', after: 100 }).to(results);
   });
 
 test.each([

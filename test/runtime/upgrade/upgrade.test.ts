@@ -80,6 +80,32 @@ const hourly = (before = (stream) => stream, emit = 'update') =>
   });
 
 describe('an upgrade', () => {
+  it('that moves a regrouping to another table is refused', async () => {
+    const { run, start } = await setUp();
+    const of = (name) =>
+      withTable((rows) => regrouping({ rows, copy: rows.toStream().toTable({ name: 'copy' }) }[name]));
+    await run(of('rows'));
+    await expect(start(of('copy'))).rejects.toThrow(/changes its tables from "rows" to "copy"/);
+  });
+
+  it('that brings back an empty regrouping is refused if its table has gained rows', async () => {
+    const { run, start } = await setUp();
+    await (await start(withTable(regrouping))).stop();
+    await run(withTable());
+    await expect(start(withTable(regrouping))).rejects.toThrow(/is back.*lack the rows in "app-rows-changelog"/);
+  });
+
+  it("goes by the actual names of the topics that hold a window's time", async () => {
+    const { run, start } = await setUp();
+    await run(hourly());
+    await expect(start(hourly(), { topicNames: { in: 'out' } })).rejects.toThrow(/no longer follows "in"/);
+    const renamed = w.topic('renamed', { key: w.string(), value: w.json() });
+    const topology = w.defineTopology('app', (builder) => {
+      builder.stream(renamed).groupByKey().windowedBy(w.tumbling('1h')).count({ name: 'hourly' });
+    });
+    await expect(run(topology, { topicNames: { renamed: 'in' } })).resolves.toEqual([]);
+  });
+
   it.each([
     ['behind a repartition', hourly(), hourly((stream) => stream.selectKey((_, key) => key)), /no longer follows "in"/],
     ['to final results', hourly(), hourly(undefined, 'close'), /changes its emit from "update" to "close"/],
