@@ -61,7 +61,7 @@ export function encodeMetadata(offset: number, time: number, note: TaskNote): st
   if (entries === undefined) {
     throw new WeirError(
       'WEIR_METADATA_TOO_LARGE',
-      `one task has ${note.marks.size} windows, joins and schedules, more than fit beside its offset. ` +
+      `one task's windows and joins keep ${note.marks.size} numbers, more than fit beside its offset. ` +
         'Split it with .repartition({ name }).',
     );
   }
