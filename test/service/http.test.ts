@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
 import { defineTopology, int64, json, keyValueStore, string, topic, windowStore } from 'weir-streams';
 import { PEER_PATH } from '../../src/app/peers/client.js';
@@ -163,6 +164,16 @@ describe('health and metrics', () => {
     expect(commits).toBeGreaterThan(0);
     expect(values('weir_store_bytes{store="latest"')[0]).toBeGreaterThan(0);
     expect(await app.metrics()).toContain('weir_records_in_total{node="keep"} 3');
+  });
+
+  it('include the commit that caughtUp has seen, however slow the disk is', async () => {
+    const { app, log } = await served(new EmbeddedCluster(), keeper, {}, { partitions: 1 });
+    const { storage } = app.worker.env;
+    const land = storage.write.bind(storage);
+    storage.write = (commits) => setTimeout(300).then(() => land(commits));
+    await write(log, notes, numbered(['a']));
+    await app.caughtUp();
+    expect(await app.metrics()).toMatch(/^weir_commit_seconds_count [1-9]/m);
   });
 
   it('reach a lag of 0 on a topic that ends in a transaction marker', async () => {

@@ -1,3 +1,4 @@
+import { unlessAborted } from '../../core/abort.js';
 import { partitionsOf } from '../../log/partitions.js';
 import type { Stage } from '../../topology/plan.js';
 import { caughtUp } from './caught-up.js';
@@ -10,6 +11,8 @@ export async function allCaughtUp(worker: Worker, signal: AbortSignal): Promise<
     stagesCaughtUp(worker, worker.env.deployment.plan.stages, signal),
     globalsCaughtUp(worker, signal),
   ]);
+  // The offsets show a commit before its rows are on the disk, and so before the status and the metrics do.
+  await unlessAborted(Promise.resolve(worker.term?.commits.inFlight), signal);
 }
 
 export function stagesCaughtUp(
