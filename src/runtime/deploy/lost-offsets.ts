@@ -1,6 +1,6 @@
 import { isWeirError, quote, WeirError } from '../../core/errors.js';
-import type { Log, Partition } from '../../log/log.js';
-import { partitionsOf } from '../../log/partitions.js';
+import type { Log } from '../../log/log.js';
+import { partitionsIn } from '../../log/partitions.js';
 import type { Plan, Stage } from '../../topology/plan.js';
 import type { Environment } from '../environment.js';
 import { backlogOf } from '../lag/backlog.js';
@@ -68,10 +68,6 @@ async function haveStableRecords(log: Log, topics: readonly string[]): Promise<b
     if ((await backlogOf(log, [partition]))[0]!.lag > 0) return true;
   }
   return false;
-}
-
-async function partitionsIn(log: Log, topics: readonly string[]): Promise<Partition[]> {
-  return (await log.describeTopics(topics)).flatMap((info) => (info ? partitionsOf(info) : []));
 }
 
 function offsetsLost(appId: string, store: string, topics: readonly string[]): WeirError {

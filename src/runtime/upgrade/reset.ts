@@ -1,6 +1,6 @@
 import { quote, WeirError } from '../../core/errors.js';
 import type { Log, Position, TopicInfo } from '../../log/log.js';
-import { partitionsOf } from '../../log/partitions.js';
+import { partitionsIn, partitionsOf } from '../../log/partitions.js';
 import type { Plan } from '../../topology/plan.js';
 import { changelogName, type Naming, topicName } from '../deploy/deployment.js';
 import { type Manifest, manifestWith } from './manifest.js';
@@ -48,9 +48,7 @@ export async function planReset(plan: Plan, log: Log, naming: Naming, to: ResetT
   // A later version may read such a topic again, for a table that this reset empties.
   const known = new Set([...names, ...own]);
   const former = new Set((await log.allCommitted(appId)).map(({ topic }) => topic).filter((name) => !known.has(name)));
-  partitions.push(
-    ...(await log.describeTopics([...former].sort())).flatMap((info) => (info ? partitionsOf(info) : [])),
-  );
+  partitions.push(...(await partitionsIn(log, [...former].sort())));
   const committed = await log.committed(appId, partitions, { stable: true });
   if (committed === 'unstable') {
     throw new WeirError(

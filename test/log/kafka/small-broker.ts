@@ -8,6 +8,7 @@ import { kafkaClient } from '../../../src/log/kafka/kafkajs/client.js';
 import { lineMaker } from '../../../src/log/kafka/kafkajs/line.js';
 import { WireWriter } from '../../../src/log/kafka/protocol/wire-writer.js';
 import { socketOpener } from '../../../src/log/kafka/socket.js';
+import { hurriedClock } from '../../hurried-clock.js';
 
 const NAMES = {
   3: 'Metadata',
@@ -18,16 +19,6 @@ const NAMES = {
   18: 'ApiVersions',
 };
 const FLEXIBLE = ['Metadata', 'OffsetFetch'];
-
-/** Every wait is over at once, and the time has moved by as much. */
-function hurriedClock() {
-  let now = 0;
-  const after = (ms, callback) => {
-    const turn = setImmediate(() => callback((now += ms)));
-    return () => clearImmediate(turn);
-  };
-  return { now: () => now, after, soon: setImmediate };
-}
 
 /** A cluster of one server, on which `answers` write the body of the answer to each kind of request. */
 export async function smallBroker(answers = {}) {

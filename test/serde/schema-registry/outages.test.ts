@@ -6,17 +6,8 @@ import { silentLogger } from '../../../src/core/logger.js';
 import { openRegistry } from '../../../src/serde/schema-registry/registry.js';
 import { makeCertificates } from '../../certificates.js';
 import { lacks } from '../../tools.js';
+import { hurriedClock } from '../../hurried-clock.js';
 import { framed, smallRegistry, writing } from './small-registry.js';
-
-/** Every wait is over at once, and the time has moved by as much. */
-function hurriedClock() {
-  let now = 0;
-  const after = (ms, callback) => {
-    const turn = setImmediate(() => callback((now += ms)));
-    return () => clearImmediate(turn);
-  };
-  return { now: () => now, after, soon: setImmediate };
-}
 
 async function running(options = {}) {
   const server = await smallRegistry();
