@@ -4,6 +4,7 @@ import type { NewTopic } from '../log/log.js';
 import { survey } from '../runtime/deploy/deploy.js';
 import { topicName } from '../runtime/deploy/deployment.js';
 import { cannotTakeOver, takeoverProblems } from '../runtime/takeover/take-over.js';
+import { usersTopics } from '../topology/plan.js';
 import { type Invocation, withCluster } from './invocation.js';
 import { counted } from './output.js';
 
@@ -13,7 +14,7 @@ export function check(invocation: Invocation): Promise<void> {
     const obstacles = await takeoverProblems(plan, log, settings);
     if (obstacles.length > 0) throw cannotTakeOver(settings.appId, obstacles);
     const { missing, upgrade } = await survey(plan, { log, settings, clock: systemClock, logger: invocation.logger });
-    const names = plan.topics.filter((spec) => !spec.internal).map((spec) => topicName(spec, settings));
+    const names = usersTopics(plan).map((spec) => topicName(spec, settings));
     const present = (await log.describeTopics(names)).flatMap((topic) => topic ?? []);
     const verdict = upgrade.first
       ? 'There is no manifest yet, so the start will write one, and adopt the internal topics that exist.'

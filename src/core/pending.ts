@@ -5,6 +5,11 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof value === 'object' && value !== null && typeof (value as PromiseLike<unknown>).then === 'function';
 }
 
+/** For what may be a promise that nobody will wait for. Its rejection would otherwise end the process. */
+export function disown(value: unknown): void {
+  if (isThenable(value)) value.then(undefined, () => undefined);
+}
+
 /** Changes a result that may be a promise, and makes no promise if it is not. */
 export function mapResult<T>(result: unknown, change: (value: unknown) => T): T | Promise<T> {
   return isThenable(result) ? Promise.resolve(result).then(change) : change(result);

@@ -1,5 +1,5 @@
 import { quote } from '../core/errors.js';
-import { isThenable } from '../core/pending.js';
+import { disown, isThenable } from '../core/pending.js';
 import { checkName } from '../topology/names.js';
 import { badTopology, checkFunction, checkOptions } from '../topology/options.js';
 import { specOf, type Topic } from '../topology/topic.js';
@@ -94,7 +94,7 @@ export function defineTopology<Deps = void>(
     const draft = new Draft(name, (flow) => new Stream(flow as Flow));
     const result: unknown = define(new Builder(draft), deps);
     if (isThenable(result)) {
-      result.then(undefined, () => undefined);
+      disown(result);
       throw badTopology(
         `The definition of ${quote(name)} returned a promise. Await what it needs first, and pass that as deps.`,
       );

@@ -1,5 +1,5 @@
 import { quote } from '../core/errors.js';
-import { isThenable } from '../core/pending.js';
+import { disown } from '../core/pending.js';
 import { string } from '../serde/string.js';
 import type { StoreSpec } from '../topology/node.js';
 import { badTopology, checkCount } from '../topology/options.js';
@@ -16,7 +16,7 @@ export function timerStoreOf(flow: Flow, name: string | undefined, supplier: () 
     // The check of the suppliers reports it, before anything runs.
     return undefined;
   }
-  if (isThenable(instance)) instance.then(undefined, () => undefined);
+  disown(instance);
   if (typeof (instance as { onTimer?: unknown } | null | undefined)?.onTimer !== 'function') return undefined;
   return defineStore('timers', `${name}-timers`, { key: serdesOf(flow).key, value: string() });
 }

@@ -1,13 +1,12 @@
 import { WeirError } from '../core/errors.js';
-import { isThenable, type Pending } from '../core/pending.js';
+import { disown, isThenable, type Pending } from '../core/pending.js';
 import type { StreamRecord } from '../core/record.js';
 import { sortOf } from '../serde/refusal.js';
 
 /** Gives back what a callback returned, unless that is a promise. `what` names the callback in the error. */
 export function atOnce<T>(result: T, what: string): T {
   if (!isThenable(result)) return result;
-  // Its rejection would otherwise end the process, and hide this error.
-  result.then(undefined, () => undefined);
+  disown(result);
   throw new WeirError(
     'WEIR_UNEXPECTED_PROMISE',
     `The function given to ${what} returned a promise. Only mapAsync, forEach and transformers may wait: use one of them.`,
@@ -41,8 +40,8 @@ export function eachInTurn<T>(items: Iterable<T>, visit: (item: T) => Pending): 
   const iterator = items[Symbol.iterator]();
   const abandon = (error: unknown): never => {
     iterator.return?.();
-    // As from `items.map(async ...)`. Only the first has been refused, and a rejection of another would end the process.
-    if (Array.isArray(items)) for (const item of items) if (isThenable(item)) item.then(undefined, () => undefined);
+    // As from `items.map(async ...)`. Only the first has been refused.
+    if (Array.isArray(items)) items.forEach(disown);
     throw error;
   };
   const untilPending = (): Pending => {

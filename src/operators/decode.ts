@@ -1,5 +1,5 @@
 import { isWeirError, reasonOf, WeirError } from '../core/errors.js';
-import { isThenable } from '../core/pending.js';
+import { disown, isThenable } from '../core/pending.js';
 import type { RecordHeaders, Origin, RawRecord, StreamRecord } from '../core/record.js';
 import { codecOf } from '../serde/codec.js';
 import { isSerdeFault, sortOf } from '../serde/refusal.js';
@@ -34,7 +34,7 @@ export function recordDecoder(topic: TopicSpec): RecordDecoder {
   return ({ buffer, keyStart, keyEnd, valueStart, valueEnd, timestamp, headers }, origin) => {
     const key = readKey(buffer, keyStart, keyEnd);
     // If the value is refused too, nobody waits for the key.
-    if (isThenable(key)) key.then(undefined, () => undefined);
+    disown(key);
     const value = readValue(buffer, valueStart, valueEnd);
     if (!isThenable(key) && !isThenable(value)) return assemble(key, value, timestamp, headers, origin);
     return Promise.all([key, value]).then((parts) => assemble(...parts, timestamp, headers, origin));
@@ -81,7 +81,7 @@ function extractedTime(extract: NonNullable<TopicSpec['timestamp']>, value: unkn
     throw badRecord(`The topic's timestamp function failed: ${reasonOf(error)}`, error);
   }
   if (typeof time === 'number' && Math.abs(time) <= Number.MAX_SAFE_INTEGER) return Math.floor(time);
-  if (isThenable(time)) time.then(undefined, () => undefined);
+  disown(time);
   const got = typeof time === 'number' ? String(time) : sortOf(time);
   throw badRecord(`The topic's timestamp function gave ${got}. It must give epoch milliseconds`);
 }

@@ -1,5 +1,5 @@
 import { WeirError } from '../core/errors.js';
-import { isThenable, type Pending } from '../core/pending.js';
+import { disown, isThenable, type Pending } from '../core/pending.js';
 import { areHeaders, type RecordHeaders, HEADERS_ADVICE, type StreamRecord } from '../core/record.js';
 import { sortOf } from '../serde/refusal.js';
 import type { Output } from '../topology/transformer.js';
@@ -45,7 +45,7 @@ function recordOf(output: unknown, cause: StreamRecord, keepsKey: boolean): Stre
     throw badOutput(keepsKey ? 'of a tick has no key to keep. Use transform()' : `has no key. Return ${shape}`);
   }
   if (isThenable(value)) {
-    value.then(undefined, () => undefined);
+    disown(value);
     throw badOutput('has a promise for its value. Await it first');
   }
   if (!Number.isSafeInteger(timestamp) || timestamp < 0) {
@@ -67,7 +67,7 @@ function copyOf(headers: unknown): RecordHeaders {
 }
 
 function promiseInList(output: PromiseLike<unknown>): WeirError {
-  output.then(undefined, () => undefined);
+  disown(output);
   return new WeirError(
     'WEIR_UNEXPECTED_PROMISE',
     "One of a transformer's outputs is a promise. Return Promise.all(outputs).",

@@ -1,5 +1,5 @@
 import { isWeirError, quote, reasonOf, WeirError } from '../core/errors.js';
-import { isThenable } from '../core/pending.js';
+import { disown } from '../core/pending.js';
 import { sortOf } from '../serde/refusal.js';
 import type { Graph } from '../topology/graph.js';
 import type { TransformNode } from '../topology/stream-nodes.js';
@@ -25,7 +25,7 @@ export function newTransformer(node: TransformNode): SomeTransformer {
   const fix = `Make a new one in each call: ${node.kind}(() => new MyTransformer()).`;
   const instance = supply(node, where);
   if (typeof (instance as Partial<SomeTransformer> | null | undefined)?.transform !== 'function') {
-    if (isThenable(instance)) instance.then(undefined, () => undefined);
+    disown(instance);
     throw new WeirError(
       'WEIR_NOT_A_SUPPLIER',
       `${where} gave ${sortOf(instance)}, which has no transform method. ${fix}`,

@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import { fromByteString, toBuffer, toByteString, type ByteString, type Payload } from '../core/bytes.js';
 import { quote, WeirError } from '../core/errors.js';
-import { isThenable } from '../core/pending.js';
+import { disown, isThenable } from '../core/pending.js';
 import type { Serde, SomeSerde } from './serde.js';
 
 /** A serde as the hot path calls it. None of its functions takes a null. */
@@ -78,7 +78,7 @@ function customEncoder(serde: SomeSerde): Encoder {
   const serialize = (value: unknown): Uint8Array => {
     const bytes: unknown = serde.serialize(value);
     if (types.isUint8Array(bytes)) return bytes;
-    if (isThenable(bytes)) bytes.then(undefined, () => undefined);
+    disown(bytes);
     throw new WeirError('WEIR_BAD_SERDE', `serialize of the serde ${quote(serde.format)} must return a Uint8Array.`);
   };
   // Copied, because the serde may use its buffer again.
@@ -90,7 +90,7 @@ function customDecoder(serde: SomeSerde): Decoder {
   const atOnce = (bytes: Buffer): unknown => {
     const value = serde.deserialize(bytes);
     if (!isThenable(value)) return value;
-    value.then(undefined, () => undefined);
+    disown(value);
     throw new WeirError(
       'WEIR_BAD_SERDE',
       `The serde ${quote(serde.format)} decodes asynchronously, which it may do only for one of your own topics. ` +

@@ -39,6 +39,11 @@ export function plan(graph: Graph): Plan {
   return { stages, globals, topics: distinct(topics) };
 }
 
+/** The topics of a plan that its user names, not weir. */
+export function usersTopics(plan: Plan): TopicSpec[] {
+  return plan.topics.filter((spec) => !spec.internal);
+}
+
 function stageOf(nodes: readonly Node[]): Stage {
   const inputs = distinct(nodes.flatMap((node) => node.reads ?? []));
   inputs.sort((a, b) => (localName(a) < localName(b) ? -1 : 1));

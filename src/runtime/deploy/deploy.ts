@@ -1,9 +1,11 @@
 import { quote } from '../../core/errors.js';
 import type { NewTopic } from '../../log/log.js';
+import { MARK_NAMES } from '../../operators/operator.js';
 import { deadEnds } from '../../topology/dead-ends.js';
 import type { Graph } from '../../topology/graph.js';
 import type { TopicSpec } from '../../topology/node.js';
-import type { Plan } from '../../topology/plan.js';
+import type { Plan, Stage } from '../../topology/plan.js';
+import { markKey } from '../commit/offset-metadata.js';
 import { changelogName, type DeployedTopic, type Deployment, taskId, topicName } from './deployment.js';
 import { keyWatches } from './key-watch.js';
 import { lostOffsets, replaceOffsets } from './lost-offsets.js';
@@ -57,11 +59,13 @@ export async function deploy(graph: Graph, plan: Plan, cluster: Cluster): Promis
 
   const tasks = plan.stages.flatMap((stage) => {
     const inputs = stage.inputs.map((spec) => ({ spec, topic: topic(spec) }));
+    const foreignMarks = marksOutside(stage, graph);
     return Array.from({ length: Math.max(...inputs.map((input) => input.topic.partitions)) }, (_, partition) => ({
       id: taskId(stage.id, partition),
       stage,
       partition,
       inputs: inputs.filter((input) => partition < input.topic.partitions),
+      foreignMarks,
     }));
   });
   const watches = keyWatches(plan, topic, logger);
@@ -76,4 +80,9 @@ export async function deploy(graph: Graph, plan: Plan, cluster: Cluster): Promis
     keyWatch: (spec) => watches.get(spec),
     deadLetters: typeof onError === 'string' ? undefined : (await topicsWithRules([onError.deadLetter], cluster))[0],
   };
+}
+
+function marksOutside(stage: Stage, { nodes }: Graph): Set<string> {
+  const others = nodes.filter((node) => node.stores?.length && !stage.nodes.includes(node));
+  return new Set(others.flatMap(({ label }) => MARK_NAMES.map((name) => markKey(label, name))));
 }

@@ -19,6 +19,11 @@ export interface TaskSpec {
   readonly partition: number;
   /** The stage's inputs that have this partition. */
   readonly inputs: readonly { readonly spec: TopicSpec; readonly topic: DeployedTopic }[];
+  /**
+   * The keys of other stages' marks. After an upgrade has split a stage, each part has the marks of both. A copy would go
+   * stale, and count again if they merged.
+   */
+  readonly foreignMarks: ReadonlySet<string>;
 }
 
 /** A plan, bound to the topics of one cluster. */

@@ -2,13 +2,13 @@ import type { ByteString } from '../../core/bytes.js';
 import { quote } from '../../core/errors.js';
 import { partitionOf } from '../../core/key-hash.js';
 import type { Logger } from '../../core/logger.js';
-import { isThenable } from '../../core/pending.js';
+import { disown, isThenable } from '../../core/pending.js';
 import { RecordCursor } from '../../log/batch/record-cursor.js';
 import type { Chunk, TopicInfo } from '../../log/log.js';
 import { type Codec, codecOf, isBuiltIn } from '../../serde/codec.js';
 import type { SomeSerde } from '../../serde/serde.js';
 import type { TopicSpec } from '../../topology/node.js';
-import type { Plan } from '../../topology/plan.js';
+import { type Plan, usersTopics } from '../../topology/plan.js';
 import { keySerdeOf } from '../../topology/topic.js';
 import { likelyCause, type Placement } from './partitioners.js';
 
@@ -27,7 +27,7 @@ export function keyWatches(
   const meetingState = new Set(plan.stages.flatMap(({ stores, inputs }) => (stores.length > 0 ? inputs : [])));
   const watch = (spec: TopicSpec): KeyWatch =>
     new KeyWatch(infoOf(spec), keySerdeOf(spec), meetingState.has(spec), logger);
-  return new Map(plan.topics.filter((spec) => !spec.internal).map((spec) => [spec, watch(spec)]));
+  return new Map(usersTopics(plan).map((spec) => [spec, watch(spec)]));
 }
 
 /** Warns when a topic's keys lie on other partitions than weir would look for them on. It samples, so it costs nothing. */
@@ -77,7 +77,7 @@ export class KeyWatch {
       const parsed = this.#codec.decodeKey(bytes);
       const key = validate ? validate(parsed) : parsed;
       if (!isThenable(key)) return this.#codec.encodeKey(key);
-      key.then(undefined, () => undefined);
+      disown(key);
     } catch {
       // The task reports a bad key, when it gets to that record.
     }

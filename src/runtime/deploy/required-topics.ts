@@ -3,7 +3,7 @@ import type { Log, NewTopic } from '../../log/log.js';
 import type { TopicSpec } from '../../topology/node.js';
 import { partitionCounts } from '../../topology/partitions.js';
 import { localName } from '../../topology/names.js';
-import type { Plan } from '../../topology/plan.js';
+import { type Plan, usersTopics } from '../../topology/plan.js';
 import { changelogName, topicName } from './deployment.js';
 import type { RuntimeSettings } from '../settings.js';
 import { manifestTopic } from '../upgrade/manifest-topic.js';
@@ -14,11 +14,6 @@ const CREATE_TIME = { 'message.timestamp.type': 'CreateTime' };
 const REPARTITION = { ...CREATE_TIME, 'cleanup.policy': 'delete', 'retention.ms': '-1', 'segment.bytes': '52428800' };
 // Never `delete`: a broker deletes by the wall clock, and would take the open windows of a backfill.
 const CHANGELOG = { ...CREATE_TIME, 'cleanup.policy': 'compact' };
-
-/** The topics of a plan that its user names, not weir. */
-export function usersTopics(plan: Plan): TopicSpec[] {
-  return plan.topics.filter((spec) => !spec.internal);
-}
 
 export interface TopicNeeds {
   /** Those that must be created before the plan can run. */

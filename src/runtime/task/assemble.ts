@@ -13,7 +13,7 @@ import { Intake } from './intake.js';
 import { Interval } from './interval.js';
 import { Lanes } from './lanes.js';
 import { link, type LinkedNode } from './link.js';
-import { Marks, withoutOtherStages } from './marks.js';
+import { Marks } from './marks.js';
 import { scopes } from './scope.js';
 import { TaskStores } from './task-stores.js';
 import { Unit } from './unit.js';
@@ -63,7 +63,7 @@ export function assemble(
   );
   const unit = new Unit(spec, env);
   const stores = new TaskStores(replicas, unit.journal);
-  const marks = new Marks(withoutOtherStages(progress.note?.marks, spec.stage, env.deployment.graph), unit.journal);
+  const marks = new Marks(progress.note?.marks ?? [], spec.foreignMarks, unit.journal);
   const idleness = new Idleness(env.wallClock);
   const closing = new AbortController();
   setMaxListeners(0, closing.signal);

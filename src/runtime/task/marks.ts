@@ -1,8 +1,5 @@
-import { type Mark, MARK_NAMES } from '../../operators/operator.js';
+import type { Mark } from '../../operators/operator.js';
 import type { Journal } from '../../state/journal.js';
-import type { Graph } from '../../topology/graph.js';
-import type { Stage } from '../../topology/plan.js';
-import { markKey } from '../commit/offset-metadata.js';
 
 class TaskMark implements Mark {
   value: number;
@@ -30,8 +27,8 @@ export class Marks {
   readonly #journal: Journal;
   #sealed: ReadonlyMap<string, number>;
 
-  constructor(committed: ReadonlyMap<string, number>, journal: Journal) {
-    this.#sealed = committed;
+  constructor(committed: Iterable<readonly [string, number]>, foreign: ReadonlySet<string>, journal: Journal) {
+    this.#sealed = new Map([...committed].filter(([key]) => !foreign.has(key)));
     this.#journal = journal;
   }
 
@@ -50,19 +47,4 @@ export class Marks {
     const current = [...this.#marks].map(([key, { value }]) => [key, value] as const);
     return (this.#sealed = new Map([...new Map([...this.#sealed, ...current])].filter(([, value]) => value !== -1)));
   }
-}
-
-/** After an upgrade has split a stage, each part has the marks of both. A copy would go stale, and count again if they merged. */
-export function withoutOtherStages(
-  marks: ReadonlyMap<string, number> | undefined,
-  stage: Stage,
-  graph: Graph,
-): Map<string, number> {
-  const own = new Map(marks);
-  if (own.size === 0) return own;
-  for (const node of graph.nodes) {
-    if (!node.stores?.length || stage.nodes.includes(node)) continue;
-    for (const name of MARK_NAMES) own.delete(markKey(node.label, name));
-  }
-  return own;
 }

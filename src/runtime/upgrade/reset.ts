@@ -1,7 +1,7 @@
 import { quote, WeirError } from '../../core/errors.js';
 import type { Log, Position, TopicInfo } from '../../log/log.js';
 import { partitionsIn, partitionsOf } from '../../log/partitions.js';
-import type { Plan } from '../../topology/plan.js';
+import { type Plan, usersTopics } from '../../topology/plan.js';
 import { changelogName, type Naming, topicName } from '../deploy/deployment.js';
 import { type Manifest, manifestWith } from './manifest.js';
 import { manifestTopic, readManifest, writeManifest } from './manifest-topic.js';
@@ -27,7 +27,7 @@ export async function planReset(plan: Plan, log: Log, naming: Naming, to: ResetT
   const { appId } = naming;
   await refuseIfRunning(log, appId);
   const stored = await readManifest(log, appId);
-  const users = new Set(plan.topics.filter((spec) => !spec.internal).map((spec) => topicName(spec, naming)));
+  const users = new Set(usersTopics(plan).map((spec) => topicName(spec, naming)));
   const own = new Set([
     ...plan.topics.filter((spec) => spec.internal).map((spec) => topicName(spec, naming)),
     ...plan.stages.flatMap(({ stores }) => stores.map((store) => changelogName(store, naming))),
