@@ -6,7 +6,7 @@ import { codecOf } from './codec.js';
 import { cannotDeserialize } from './refusal.js';
 import type { Serde, SomeSerde } from './serde.js';
 
-// What the two halves of a foreign-key join send each other. docs/formats.md has the bytes.
+// What the two halves of a foreign-key join send each other. docs/reference/stored-bytes.md has the bytes.
 
 /** A left row asks to hear of the right row that is the record's key, or to hear of it no more. */
 export interface Subscription {

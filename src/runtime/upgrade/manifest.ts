@@ -13,7 +13,7 @@ const LIFETIMES = ['ttl', 'history', 'grace', 'retention'];
 
 const KEEP_TIME = ['window', 'session', 'suppress', 'join-window', 'record-queue'];
 
-/** What gives an application's internal topics their meaning. `docs/formats.md` describes it. */
+/** What gives an application's internal topics their meaning. `docs/reference/stored-bytes.md` describes it. */
 export interface Manifest {
   readonly version: typeof VERSION;
   /** Sorted by `topic`. */

@@ -19,7 +19,7 @@ const rows = plan(graphOf(warehouse, { items: [] }))
       .map(([, key, value]) => ({ name: spec.name, kind: spec.kind, key, value, layout: () => layoutOf(spec) })),
   );
 
-/** What docs/formats.md says of each kind's rows. One that is taken in must be of that form. */
+/** What docs/reference/stored-bytes.md says of each kind's rows. One that is taken in must be of that form. */
 const FORMS = {
   timers: (_, value) => /^1[sw]\d+$/.test(value.toString('latin1')),
   'key-value': (_, value) => value[0] === 1 && /^\d{16}/.test(value.toString('latin1', 1)),
