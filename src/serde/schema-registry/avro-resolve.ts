@@ -3,6 +3,8 @@ import { cannotDeserialize } from '../refusal.js';
 import type { AvroType } from './avro-parse.js';
 import { type Path, placeOf } from './avro-values.js';
 
+type Fields = Record<string, unknown>;
+
 const toFloat = (value: number | bigint): number => Math.fround(Number(value));
 
 /** By the writer's type, then the reader's. */
@@ -14,27 +16,32 @@ const PROMOTIONS: Record<string, Record<string, (value: never) => unknown> | und
   bytes: { string: (bytes: Buffer) => bytes.toString() },
 };
 
+/** Turns a value of the writer's type into one of the reader's. It leaves `path` as it was, unless it throws. */
+type Plan = (value: unknown, path: Path) => unknown;
+
+/** By the writer's record, then the reader's, so that a record that holds itself has one plan at every depth. */
+const recordPlans = new WeakMap<AvroType, Map<AvroType, Plan>>();
+
 /**
- * Avro's schema resolution, for one value of `written`, whose unions must all be wrapped. avsc's own resolver refuses a
+ * Avro's schema resolution, for values of `written`, whose unions must all be wrapped. avsc's own resolver refuses a
  * pair of schemas outright if any value could fail, and takes a wider branch of a union before the same one.
  */
-export function resolve(written: AvroType, wanted: AvroType, value: unknown, path: Path): unknown {
+export function resolver(written: AvroType, wanted: AvroType): Plan {
   if (written.typeName === 'union:wrapped') {
-    const [name, inner] =
-      value === null ? ['null', null] : Object.entries<unknown>(value as Record<string, unknown>)[0]!;
-    return resolve(
-      written.types.find((branch) => branch.branchName === name)!,
-      wanted,
-      inner,
-      path,
-    );
+    const branches = new Map(written.types.map((branch) => [branch.branchName, resolver(branch, wanted)]));
+    return (value, path) => {
+      const name = value === null ? 'null' : Object.keys(value as Fields)[0]!;
+      return branches.get(name)!(value && (value as Fields)[name], path);
+    };
   }
   const target = bestMatch(written, wanted.types ?? [wanted]);
   if (target === undefined) {
-    refuse(path, `was written as ${quote(written.branchName!)}, which does not match ${quote(wanted.toString())}`);
+    return (_, path) =>
+      refuse(path, `was written as ${quote(written.branchName!)}, which does not match ${quote(wanted.toString())}`);
   }
-  const read = convert(written, target, value, path);
-  return wanted.typeName === 'union:wrapped' && read !== null ? { [target.branchName!]: read } : read;
+  const plan = converter(written, target);
+  if (wanted.typeName !== 'union:wrapped' || target.typeName === 'null') return plan;
+  return (value, path) => ({ [target.branchName!]: plan(value, path) });
 }
 
 function bestMatch(written: AvroType, choices: readonly AvroType[]): AvroType | undefined {
@@ -55,41 +62,64 @@ function shortName(name: string | undefined): string | undefined {
   return name?.slice(name.lastIndexOf('.') + 1);
 }
 
-function convert(written: AvroType, wanted: AvroType, value: unknown, path: Path): unknown {
+function converter(written: AvroType, wanted: AvroType): Plan {
   switch (kindOf(written)) {
-    case 'record':
-      return convertRecord(written, wanted, value as Record<string, unknown>, path);
-    case 'array':
-      return (value as unknown[]).map((item, i) => resolve(written.itemsType, wanted.itemsType, item, [...path, i]));
-    case 'map':
-      return Object.fromEntries(
-        Object.entries(value as object).map(([key, item]) => [
-          key,
-          resolve(written.valuesType, wanted.valuesType, item, [...path, key]),
-        ]),
-      );
+    case 'record': {
+      const plans = recordPlans.get(written) ?? new Map<AvroType, Plan>();
+      if (!plans.has(wanted)) recordPlans.set(written, plans.set(wanted, recordConverter(written, wanted)));
+      return plans.get(wanted)!;
+    }
+    case 'array': {
+      const plan = resolver(written.itemsType, wanted.itemsType);
+      return (value, path) => (value as unknown[]).map((item, i) => within(path, i, plan, item));
+    }
+    case 'map': {
+      const plan = resolver(written.valuesType, wanted.valuesType);
+      return (value, path) =>
+        Object.fromEntries(Object.entries(value as Fields).map(([key, item]) => [key, within(path, key, plan, item)]));
+    }
     case 'enum':
-      if (wanted.symbols.includes(value as string)) return value;
-      return wanted.default ?? refuse(path, `is a symbol that your enum ${quote(wanted.branchName!)} lacks`);
+      return (value, path) =>
+        wanted.symbols.includes(value as string)
+          ? value
+          : (wanted.default ?? refuse(path, `is a symbol that your enum ${quote(wanted.branchName!)} lacks`));
     default:
-      return PROMOTIONS[written.typeName]?.[wanted.typeName]?.(value as never) ?? value;
+      return (PROMOTIONS[written.typeName]?.[wanted.typeName] as Plan | undefined) ?? ((value) => value);
   }
 }
 
-function convertRecord(written: AvroType, wanted: AvroType, value: Record<string, unknown>, path: Path): object {
-  const record: Record<string, unknown> = {};
+function recordConverter(written: AvroType, wanted: AvroType): Plan {
+  let fields: ReturnType<typeof matchFields> | undefined;
+  return (value, path) => {
+    // Not before the first value, since a field can lead back to this record.
+    fields ??= matchFields(written, wanted);
+    const record: Fields = {};
+    for (const { name, from, plan } of fields) {
+      record[name] = within(path, name, plan, from && (value as Fields)[from]);
+      if (record[name] === undefined) refuse([...path, name], 'is missing, and has no default');
+    }
+    return record;
+  };
+}
+
+function matchFields(written: AvroType, wanted: AvroType): { name: string; from?: string; plan: Plan }[] {
   // A field that was renamed leaves its old name free for another.
   const renamed = wanted.fields.filter(({ name, aliases }) => aliases.length > 0 && !written.field(name));
-  for (const field of wanted.fields) {
+  return wanted.fields.map((field) => {
     const isFreed = renamed.some(({ aliases }) => aliases.includes(field.name));
     const from =
       (isFreed ? undefined : written.field(field.name)) ??
       written.fields.find(({ name }) => field.aliases.includes(name));
-    const here = [...path, field.name];
-    record[field.name] = from?.type ? resolve(from.type, field.type, value[from.name], here) : field.defaultValue();
-    if (record[field.name] === undefined) refuse(here, 'is missing, and has no default');
-  }
-  return record;
+    if (from?.type) return { name: field.name, from: from.name, plan: resolver(from.type, field.type) };
+    return { name: field.name, plan: (): unknown => field.defaultValue() };
+  });
+}
+
+function within(path: Path, step: string | number, plan: Plan, value: unknown): unknown {
+  path.push(step);
+  const result = plan(value, path);
+  path.pop();
+  return result;
 }
 
 function refuse(path: Path, reason: string): never {

@@ -1,6 +1,6 @@
 import { checkCounts } from './avro-counts.js';
 import { type AvroType, parse } from './avro-parse.js';
-import { resolve } from './avro-resolve.js';
+import { resolver } from './avro-resolve.js';
 import { checkNothingLost, plain, refuseField } from './avro-values.js';
 import type { Decode, Dialect, Encode, Longs } from './dialect.js';
 
@@ -18,7 +18,8 @@ export function avroDialect(longs: Longs): Dialect {
       }
       const wrapped = await parse(writer, { defaults: 'none', wrapUnions: true });
       const read = reading(wrapped);
-      return (payload) => plain(resolve(wrapped, wanted, read(payload), []), longs);
+      const resolve = resolver(wrapped, wanted);
+      return (payload) => plain(resolve(read(payload), []), longs);
     },
   };
 }
