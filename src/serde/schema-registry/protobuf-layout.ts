@@ -1,10 +1,12 @@
 import type Protobuf from 'protobufjs';
+import { type Encoding, ENCODINGS } from './protobuf-wire.js';
 
 /** A field as the wire has it. A map is a list of messages there, each with a key and a value. */
 export interface Slot {
   readonly name: string;
   /** A scalar's name, with `int32` for an enum, or `message` or `group`. */
   readonly type: string;
+  readonly encoding: Encoding;
   readonly count: 'one' | 'list' | 'map';
   readonly ifAbsent: 'zero' | 'omit' | 'refuse';
   readonly layout?: Layout;
@@ -41,33 +43,29 @@ export function layoutOf(type: Protobuf.Type): Layout {
   const layout = new Map<number, Slot>();
   // Before its fields, since a message can hold itself.
   layouts.set(type, layout);
-  for (const field of type.fieldsArray) layout.set(field.id, slotOf(field));
+  for (const field of type.fieldsArray) layout.set(field.id, complete(slotOf(field)));
   return layout;
 }
 
-function slotOf(field: Protobuf.Field): Slot {
+/** Gives all slots the same properties in the same order, which the engine reads faster than a mix of shapes. */
+function complete(slot: Omit<Slot, 'encoding'>): Slot {
+  const { name, type, count, ifAbsent, layout, names, isKey, onlyUtf8, oneof } = slot;
+  return { name, type, encoding: ENCODINGS[type]!, count, ifAbsent, layout, names, isKey, onlyUtf8, oneof };
+}
+
+function slotOf(field: Protobuf.Field): Omit<Slot, 'encoding'> {
   const { name, partOf } = field;
   if (field.map) {
-    const layout = new Map<number, Slot>([
-      [
-        1,
-        {
-          name: 'key',
-          type: keyTypeOf(field),
-          count: 'one',
-          ifAbsent: 'zero',
-          isKey: true,
-          onlyUtf8: checksUtf8(field),
-        },
-      ],
-      [2, { name: 'value', ...contentOf(field), count: 'one', ifAbsent: 'zero' }],
+    const part = { count: 'one', ifAbsent: 'zero' } as const;
+    const layout = new Map([
+      [1, complete({ name: 'key', type: keyTypeOf(field), ...part, isKey: true, onlyUtf8: checksUtf8(field) })],
+      [2, complete({ name: 'value', ...contentOf(field), ...part })],
     ]);
     return { name, type: 'message', count: 'map', ifAbsent: 'zero', layout };
   }
   if (field.repeated) return { name, ...contentOf(field), count: 'list', ifAbsent: 'zero' };
   const ifAbsent = field.required ? 'refuse' : field.hasPresence || isMessage(field.resolvedType) ? 'omit' : 'zero';
-  const oneof = partOf && { oneof: partOf.fieldsArray.map(({ id }) => id) };
-  return { name, ...contentOf(field), count: 'one', ifAbsent, ...oneof };
+  return { name, ...contentOf(field), count: 'one', ifAbsent, oneof: partOf?.fieldsArray.map(({ id }) => id) };
 }
 
 function checksUtf8(field: Protobuf.Field): boolean {

@@ -4,16 +4,7 @@ import { quote } from '../../core/errors.js';
 import { cannotDeserialize, fieldName } from '../refusal.js';
 import { fromLong, type Longs } from './dialect.js';
 import { inRange, isLong, type Layout, type Slot } from './protobuf-layout.js';
-import {
-  canBeReadAs,
-  DELIMITED,
-  ENCODINGS,
-  hasMore,
-  isPackable,
-  readTag,
-  type WireValue,
-  zeroOf,
-} from './protobuf-wire.js';
+import { canBeReadAs, DELIMITED, hasMore, isPackable, readTag, type WireValue, zeroOf } from './protobuf-wire.js';
 
 // protobufjs's decoder ignores wire types, keeps every field of a oneof, and does not merge a message sent in parts.
 
@@ -58,12 +49,11 @@ function collect(body: Buffer, reading: Reading): Map<number, WireValue[]> {
       continue;
     }
     // A writer can pass on fields that its own schema lacks.
-    const { type } = reading.written?.get(id) ?? slot;
+    const { type, encoding } = reading.written?.get(id) ?? slot;
     if (!canBeReadAs(type, slot.type)) {
       throw unreadable(reading, slot, `was written as ${quote(type)}, which cannot be read as ${quote(slot.type)}`);
     }
     const values = found.get(id) ?? [];
-    const encoding = ENCODINGS[type]!;
     if (wireType === encoding.wireType) values.push(encoding.read(bytes, id));
     else if (wireType === DELIMITED && slot.count === 'list' && isPackable(type)) {
       const packed = new reading.Reader(bytes.bytes());
@@ -89,9 +79,9 @@ function toField(id: number, slot: Slot, values: readonly WireValue[], reading: 
 function toValue(id: number, slot: Slot, value: WireValue, reading: Reading, index?: number): unknown {
   const { type, layout } = slot;
   if (typeof value === 'number') return value;
-  if (typeof value === 'bigint') return toInteger(slot, value, reading);
-  if (type === 'string' && slot.onlyUtf8 && !isUtf8(value)) throw unreadable(reading, slot, 'is not UTF-8');
-  if (!layout) return type === 'string' ? value.toString() : Buffer.from(value);
+  if (typeof value === 'bigint') return toInteger(id, slot, value, reading);
+  if (type === 'string') return toText(slot, value, reading);
+  if (!layout) return Buffer.from(value);
   return readMessage(value, {
     ...reading,
     written: reading.written?.get(id)?.layout,
@@ -101,10 +91,20 @@ function toValue(id: number, slot: Slot, value: WireValue, reading: Reading, ind
   });
 }
 
-function toInteger(slot: Slot, value: bigint, reading: Reading): unknown {
+function toText(slot: Slot, value: Buffer, reading: Reading): string {
+  const text = value.toString();
+  // Bytes that are not UTF-8 always decode to a replacement character.
+  if (slot.onlyUtf8 && text.includes('\uFFFD') && !isUtf8(value)) throw unreadable(reading, slot, 'is not UTF-8');
+  return text;
+}
+
+function toInteger(id: number, slot: Slot, value: bigint, reading: Reading): unknown {
   const { type, names } = slot;
   if (type === 'bool') return value !== 0n;
-  if (!inRange(type, value)) throw unreadable(reading, slot, `holds an integer that does not fit ${quote(type)}`);
+  // Only what was written as another type can be out of range.
+  if (reading.written?.get(id)?.type !== type && !inRange(type, value)) {
+    throw unreadable(reading, slot, `holds an integer that does not fit ${quote(type)}`);
+  }
   if (!isLong(type)) return names?.[Number(value)] ?? Number(value);
   // A map's key becomes a string, which holds any integer.
   return slot.isKey ? value : fromLong(value, reading.longs);

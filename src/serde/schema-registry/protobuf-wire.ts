@@ -11,7 +11,7 @@ const GROUP_START = 3;
 const GROUP_END = 4;
 const FIXED_32 = 5;
 
-interface Encoding {
+export interface Encoding {
   readonly wireType: number;
   /** Types of one family give the same bytes the same meaning, so a schema may change one for another. */
   readonly family: string;
@@ -62,12 +62,14 @@ export function zeroOf(type: string): WireValue {
 
 /** protobufjs's own readers take a varint that is cut short, and lose their place in one of six to nine bytes. */
 function varint(bytes: Protobuf.Reader): bigint {
-  let value = 0n;
-  for (let shift = 0n; shift < 70n; shift += 7n) {
+  // The lowest 28 bits and the rest are summed as numbers, since each step on a bigint allocates.
+  let [low, high] = [0, 0];
+  for (let shift = 0; shift < 70; shift += 7) {
     if (!hasMore(bytes)) throw cannotDeserialize('it ends in the middle of a number');
     const byte = bytes.buf[bytes.pos++]!;
-    value |= BigInt(byte & 0x7f) << shift;
-    if (byte < 0x80) return BigInt.asUintN(64, value);
+    if (shift < 28) low |= (byte & 0x7f) << shift;
+    else high += (byte & 0x7f) * 2 ** (shift - 28);
+    if (byte < 0x80) return high === 0 ? BigInt(low) : BigInt.asUintN(64, (BigInt(high) << 28n) | BigInt(low));
   }
   throw cannotDeserialize('it holds a number of more than ten bytes');
 }
