@@ -6,6 +6,7 @@ import type { Invocation } from './invocation.js';
 import { ownPackage } from './own-package.js';
 import { run } from './run.js';
 import { addSettings, collect, type CommandSettingName } from './settings.js';
+import { usage } from './usage.js';
 
 type Flags = Readonly<Record<string, unknown>>;
 type Action<F> = (invocation: Invocation<F>) => Promise<number | void>;
@@ -45,7 +46,11 @@ function defineCommands(command: <F>(name: string, summary: string, action: Acti
           .argParser(collect)
           .makeOptionMandatory(mandatory),
       )
-      .option('--records', 'the files hold whole records, as this command prints them, not bare values');
+      .option('--records', 'the files hold whole records, as this command prints them, not bare values')
+      .allowExcessArguments()
+      .hook('preAction', ({ args: [, extra] }) => {
+        if (extra !== undefined) throw usage(`${quote(extra)} is one argument too many. Put --input before each file.`);
+      });
 
   addSettings(
     withInput(onModule('run', 'runs a topology on files and prints its output, or on Kafka as a service', run), false),

@@ -1,6 +1,6 @@
-import { checkOptions } from '../topology/options.js';
+import { badTopology, checkOptions } from '../topology/options.js';
 import { specOf } from '../topology/topic.js';
-import { checkWindows, type Windows } from '../topology/windows.js';
+import { checkWindows, WINDOW_OPTIONS, type Windows } from '../topology/windows.js';
 import { addAggregate, type AggregateOptions, type CountOptions, type ReduceOptions } from './aggregates.js';
 import { Cogroup, GROUPINGS } from './cogroup.js';
 import type { Grouping } from './groupings.js';
@@ -40,6 +40,10 @@ export class GroupedStream<K, V> {
   /** Divides each group by event time: `windowedBy(tumbling('1h')).count({ name })`. */
   windowedBy<W extends Windows>(windows: W, options?: WindowedByOptions<K, V>): WindowedStream<K, V, W> {
     checkWindows(windows, 'The first argument of windowedBy()');
+    const misplaced = WINDOW_OPTIONS.find((name) => name in Object(options));
+    if (misplaced !== undefined) {
+      throw badTopology(`${misplaced} belongs to the windows: windowedBy(tumbling('1h', { ${misplaced}: '5m' })).`);
+    }
     const { late } = checkOptions(options, 'windowedBy()', ['late']);
     return new WindowedStream(this.#grouping, { windows, late: late === undefined ? undefined : specOf(late) });
   }

@@ -11,6 +11,7 @@ import type { Flow } from './flow.js';
 type SomeTopic = TopicFor<never, never>;
 
 const WINDOWED_FORMAT = /^(window|session)\(/;
+const WINDOW_SIZE = /^window\(.*,(\d+)\)$/;
 const SCALAR_FORMAT = /^(string|bytes|int32|int64|double)$/;
 
 /** One topic or several, each once. */
@@ -54,10 +55,18 @@ export function addSink(
   );
 }
 
-/** A key becomes `{ key, start, end }` with no word of it in the user's code, and a plain serde would refuse them all. */
+/** A key becomes `{ key, start, end }` with no word of it in the user's code, and the wrong serde would refuse them all. */
 function checkWindowedKey({ key }: Flow, topic: TopicSpec): void {
   const target = keySerdeOf(topic);
-  if (!key || !WINDOWED_FORMAT.test(key.format) || !isBuiltIn(target) || !SCALAR_FORMAT.test(target.format)) return;
+  if (!key || !WINDOWED_FORMAT.test(key.format) || !isBuiltIn(target)) return;
+  const [size, wanted] = [key, target].map(({ format }) => WINDOW_SIZE.exec(format)?.[1]);
+  if (wanted !== undefined && size !== wanted) {
+    throw badTopology(
+      `The keys are ${size === undefined ? 'sessions' : `windows of ${size} ms`}, but the topic ${quote(topic.name)} ` +
+        `takes windows of ${wanted} ms. Give its windowed() the windows that windowedBy() has.`,
+    );
+  }
+  if (!SCALAR_FORMAT.test(target.format)) return;
   throw badTopology(
     `The keys are windows, { key, start, end }, but the topic ${quote(topic.name)} takes ${target.format} keys. Give it ` +
       'key: windowed(serde, windows), or write to it after .toStream().selectKey((_, window) => window.key).',

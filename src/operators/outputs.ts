@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { WeirError } from '../core/errors.js';
 import { disown, isThenable, type Pending } from '../core/pending.js';
 import { areHeaders, type RecordHeaders, HEADERS_ADVICE, type StreamRecord } from '../core/record.js';
@@ -43,6 +44,9 @@ function recordOf(output: unknown, cause: StreamRecord, keepsKey: boolean): Stre
   }
   if (key === undefined) {
     throw badOutput(keepsKey ? 'of a tick has no key to keep. Use transform()' : `has no key. Return ${shape}`);
+  }
+  if (given.key !== key && given.key !== undefined && !isDeepStrictEqual(given.key, key)) {
+    throw badOutput('has another key, which transformValues() cannot give it. Use transform()');
   }
   if (isThenable(value)) {
     disown(value);

@@ -1,3 +1,4 @@
+import { WeirError } from '../core/errors.js';
 import { isThenable } from '../core/pending.js';
 import type { StreamRecord } from '../core/record.js';
 import type { CallbackNode } from '../topology/stream-nodes.js';
@@ -50,8 +51,16 @@ export function forEach({ callback }: CallbackNode): Step {
 }
 
 function fromPair(record: StreamRecord, pair: unknown, what: string): StreamRecord {
-  const { key, value } = (atOnce(pair, what) ?? {}) as { key?: unknown; value?: unknown };
+  const given = (atOnce(pair, what) ?? {}) as Partial<StreamRecord>;
+  const { key, value, timestamp = record.timestamp, headers = record.headers } = given;
   if (key === undefined || value === undefined) throw badResult(what, pair, '{ key, value }, with neither undefined');
+  if (timestamp !== record.timestamp || headers !== record.headers) {
+    throw new WeirError(
+      'WEIR_BAD_RESULT',
+      `The function given to ${what} gave a timestamp or headers, which only a transformer can set. ` +
+        'Give just { key, value }, or use transform().',
+    );
+  }
   return derive(record, atOnce(key, what), atOnce(value, what));
 }
 

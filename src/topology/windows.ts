@@ -42,19 +42,19 @@ export type SessionWindows = Made & { readonly kind: 'session'; readonly gap: nu
 /** Any kind of window. */
 export type Windows = TimeWindows | SessionWindows;
 
-const OPTIONS = ['grace', 'closeAfterIdle'] as const;
+export const WINDOW_OPTIONS = ['grace', 'closeAfterIdle'] as const;
 
 /** Windows that follow each other with no gap or overlap, counted from the epoch. */
 export function tumbling(size: Duration, options?: WindowOptions): TimeWindows {
   const millis = positiveMillis(size, 'The size of tumbling()');
-  const timing = timingOf(checkOptions(options, 'tumbling()', OPTIONS), 'tumbling');
+  const timing = timingOf(checkOptions(options, 'tumbling()', WINDOW_OPTIONS), 'tumbling');
   return made({ kind: 'tumbling', size: millis, every: millis, ...timing });
 }
 
 /** Windows that overlap: one starts at each multiple of `every`, so a record enters about `size / every` of them. */
 export function hopping(size: Duration, options: WindowOptions & { readonly every: Duration }): TimeWindows {
   const millis = positiveMillis(size, 'The size of hopping()');
-  const given = checkOptions(options, 'hopping()', ['every', ...OPTIONS]);
+  const given = checkOptions(options, 'hopping()', ['every', ...WINDOW_OPTIONS]);
   const every = positiveMillis(given.every, 'The option every of hopping()');
   if (every > millis) {
     throw badTopology(
@@ -67,14 +67,14 @@ export function hopping(size: Duration, options: WindowOptions & { readonly ever
 /** A window for each distinct set of a key's records that lie at most `size` apart. */
 export function sliding(size: Duration, options?: WindowOptions): TimeWindows {
   const millis = toMillis(size, 'The size of sliding()');
-  const timing = timingOf(checkOptions(options, 'sliding()', OPTIONS), 'sliding');
+  const timing = timingOf(checkOptions(options, 'sliding()', WINDOW_OPTIONS), 'sliding');
   return made({ kind: 'sliding', size: millis, ...timing });
 }
 
 /** A window for each run of a key's records with no pause longer than `gap`. */
 export function session(gap: Duration, options?: WindowOptions): SessionWindows {
   const millis = toMillis(gap, 'The gap of session()');
-  const timing = timingOf(checkOptions(options, 'session()', OPTIONS), 'session');
+  const timing = timingOf(checkOptions(options, 'session()', WINDOW_OPTIONS), 'session');
   return made({ kind: 'session', gap: millis, ...timing });
 }
 

@@ -268,6 +268,8 @@ describe.concurrent('a mistake', () => {
   it.for([
     [2, ['run', counter], {}, /give --input FILE .* or --brokers/],
     [2, ['run', counter, '--state-dri', 'x'], {}, /Did you mean --state-dir/],
+    [2, ['run', counter, 'a.jsonl'], {}, /"a.jsonl" is one argument too many\. Put --input before each file/],
+    [2, ['send', counter, '--input', 'a', 'b'], {}, /"b" is one argument too many/],
     [2, ['run', counter], { WEIR_BROKRES: 'x:1' }, /"WEIR_BROKRES"\. Did you mean WEIR_BROKERS/],
     [2, ['run', counter, '--input=-', '--session-timeout=soon'], {}, /--session-timeout is "soon"/],
     [2, ['run', counter, '--input=inn=-'], {}, /no topic "inn"\. Did you mean in\?/],

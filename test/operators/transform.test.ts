@@ -66,7 +66,7 @@ describe('a transformer', () => {
     await using app = await start((builder) =>
       builder
         .stream(input)
-        .transformValues(() => ({ transform: () => ({ key: 'other', value: [1, 2] }) }))
+        .transformValues(() => ({ transform: () => ({ value: [1, 2] }) }))
         .to(output),
     );
     await app.feed(input, ['a', 'x', 5]);

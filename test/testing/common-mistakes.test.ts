@@ -1,6 +1,17 @@
 // From JavaScript, where no compiler stands in the way. test/types has what the compiler says of the same mistakes.
 import { expect, it } from 'vitest';
-import { defineTopology, json, keyValueStore, nullable, safeInt64, string, topic, tumbling } from 'weir-streams';
+import {
+  defineTopology,
+  json,
+  keyValueStore,
+  nullable,
+  safeInt64,
+  session,
+  string,
+  topic,
+  tumbling,
+  windowed,
+} from 'weir-streams';
 import { testApp } from 'weir-streams/testing';
 import { z } from 'zod';
 import { silentLogger } from '../../src/core/logger.js';
@@ -9,6 +20,7 @@ const Order = z.object({ user: z.string(), cents: z.number() });
 const orders = topic('orders', { key: string(), value: json(Order) });
 const names = topic('names', { key: string(), value: string() });
 const counts = topic('counts', { key: string(), value: safeInt64() });
+const hours = topic('hours', { key: windowed(string(), tumbling('1h')), value: safeInt64() });
 const seen = keyValueStore('seen', { key: string(), value: json() });
 
 const failLater = () => Promise.reject(new Error('nobody waits for this'));
@@ -85,6 +97,36 @@ it.each([
     /The keys are windows, .*"counts" takes string keys\. Give it key: windowed\(serde, windows\), or .*selectKey/,
   ],
   [
+    'windows written as windows of another size',
+    () => run((stream) => stream.groupByKey().windowedBy(tumbling('5m')).count({ name: 'n' }).to(hours)),
+    /^WEIR_BAD_TOPOLOGY: The keys are windows of 300000 ms, but the topic "hours" takes windows of 3600000 ms/,
+  ],
+  [
+    'sessions written as windows of one size',
+    () => run((stream) => stream.groupByKey().windowedBy(session('1h')).count({ name: 'n' }).to(hours)),
+    /^WEIR_BAD_TOPOLOGY: The keys are sessions, but the topic "hours" takes windows of 3600000 ms/,
+  ],
+  [
+    'grace beside the windows',
+    () => run((stream) => stream.groupByKey().windowedBy(tumbling('1h'), { grace: '1m' })),
+    /grace belongs to the windows: windowedBy\(tumbling\('1h', { grace/,
+  ],
+  [
+    'a new key from transformValues',
+    () => run((stream) => stream.transformValues(() => ({ transform: () => ({ key: 'b', value: 1 }) }))),
+    /^WEIR_BAD_RESULT: .*has another key, .*Use transform\(\)/,
+  ],
+  [
+    'a timestamp from map',
+    () => run((stream) => stream.map((value, key) => ({ key, value, timestamp: 5 }))),
+    /^WEIR_BAD_RESULT: .*map gave a timestamp or headers.*use transform\(\)/,
+  ],
+  [
+    'headers from flatMap',
+    () => run((stream) => stream.flatMap((value, key) => [{ key, value, headers: [['a', null]] }])),
+    /^WEIR_BAD_RESULT: .*flatMap gave a timestamp or headers/,
+  ],
+  [
     'a number for a group',
     () => run((stream) => stream.groupBy((order) => order.cents).count({ name: 'n' })),
     /The key cannot be written\. .*got a number\. A new key must be a string, unless the operation that sets it gives a `key` serde/,
@@ -156,6 +198,21 @@ it('lets windows be written as JSON, whatever the format is called', async () =>
   expect(await app.read(out)).toMatchObject([{ key: { key: 'a', start: 0, end: 3_600_000 }, value: 1 }]);
 });
 
+it('lets a result repeat the key, the time and the headers that it has anyway', async () => {
+  const [input, output] = ['in', 'out'].map((name) => topic(name, { key: json(), value: json() }));
+  const copying = defineTopology('shop', (builder) =>
+    builder
+      .stream(input)
+      .transformValues(() => ({ transform: (record) => ({ ...record, key: { ...record.key }, value: 2 }) }))
+      .map((value, key, metadata) => ({ ...metadata, key, value: value + 1 }))
+      .to(output),
+  );
+  await using app = await testApp(copying);
+  const record = { key: { id: 1 }, value: 1, timestamp: 5, headers: [['a', null]] };
+  await app.send(input, [record]);
+  expect(await app.read(output)).toEqual([{ ...record, value: 3 }]);
+});
+
 const lateOnes = topic('late', { key: string(), value: json(Order) });
 const anonymous = topic('anonymous', { key: nullable(string()), value: json(Order) });
 
@@ -187,6 +244,22 @@ it('warns once of records that are too old for a table to keep, or that a join o
   expect(await warningsOf(keyed, records)).toEqual([expect.stringMatching(/^n: .*grace or history/)]);
   const joined = (stream) => stream.join(stream, () => 1, { name: 'n', after: 1000 }).forEach(() => undefined);
   expect(await warningsOf(joined, records)).toEqual([expect.stringMatching(/^n: .*no key/)]);
+});
+
+it.each([
+  ['a delay', 'wall', () => 60_000, 1],
+  ['a delay', 'stream', () => 60_000, 1],
+  ['0', 'wall', () => 0, 0],
+  ['a moment', 'stream', (timestamp) => timestamp + 60_000, 0],
+])("warns at most once of a timer that is given %s on the '%s' clock", async (_, clock, timeOf, expected) => {
+  const timing = () => ({
+    transform: ({ key, timestamp }, context) => void context.setTimer(key, timeOf(timestamp), { clock }),
+    onTimer: () => undefined,
+  });
+  const records = ['a', 'b'].map((key) => ({ key, value: { user: 'u', cents: 1 }, timestamp: Date.UTC(2026, 0) }));
+  expect(await warningsOf((stream) => stream.transformValues(timing, { name: 'n' }), records)).toEqual(
+    Array(expected).fill(expect.stringMatching(/^n: A timer for 60000 fires at once.*not a delay/)),
+  );
 });
 
 it('warns of a result that nothing uses, but not of an unwanted branch or a peek', async () => {

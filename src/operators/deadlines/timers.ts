@@ -55,6 +55,7 @@ export class Timers implements Duty, TimerControls {
   readonly #encodeKey: ReturnType<typeof keyEncoder>;
   readonly #decodeKey: (key: string) => unknown;
   readonly #fire: (timer: Timer<unknown>) => Pending;
+  #warned = false;
 
   constructor(node: TransformNode, scope: Scope, calls: Calls, fire: (timer: Timer<unknown>) => Pending) {
     const spec = node.timers!;
@@ -86,6 +87,10 @@ export class Timers implements Duty, TimerControls {
     }
     if (typeof at !== 'number' || !(at >= 0 && at <= Number.MAX_SAFE_INTEGER)) {
       throw badTimer(`setTimer got the time ${quote(String(at))}. Give epoch milliseconds, not below 0.`);
+    }
+    if (!this.#warned && looksLikeDelay(at, clock === 'wall' ? this.#scope.wallTime() : this.#calls.timestamp)) {
+      this.#warned = true;
+      this.#scope.logger.warn(`A timer for ${at} fires at once. setTimer takes epoch milliseconds, not a delay`);
     }
     this.#guarded.put(this.#encodeKey(key), `${FORMAT}${clock[0]}${Math.ceil(at)}`, this.#calls.timestamp);
   };
@@ -126,6 +131,11 @@ export class Timers implements Duty, TimerControls {
   #isFree({ key }: Timed): boolean {
     return !this.#custodies.some((custody) => custody.anyBusy && custody.isBusy(this.#decodeKey(key)));
   }
+}
+
+/** A time in 1970, on a clock that shows a real date. 0 is a fair way to say "now". */
+function looksLikeDelay(at: number, now: number): boolean {
+  return at > 0 && at < 3e10 && now > 1e12;
 }
 
 function badTimer(message: string): WeirError {
