@@ -3,29 +3,36 @@ import type { Plan } from './plan.js';
 
 const KEEP_ROWS: readonly Node['kind'][] = ['table', 'aggregate', 'windowAggregate', 'foreignKeyJoin'];
 
-/**
- * For the store of each regrouping and foreign-key join, the stores of the tables that it must have seen every row of.
- * All go by their names.
- */
-export function derivedStores({ stages }: Plan): Map<string, string[]> {
+/** The tables that a store's rows depend on, by the names of their stores. */
+export interface Derivation {
+  /** Of a regrouping or a foreign-key join: the tables whose every row it must have seen. */
+  readonly tables?: readonly string[];
+  /** Of a foreign-key join's subscribers: the tables whose rows they were sent. */
+  readonly refersTo?: readonly string[];
+}
+
+/** By the name of the derived store. */
+export function derivedStores({ stages }: Plan): Map<string, Derivation> {
   const nodes = stages.flatMap((stage) => stage.nodes);
   const byId = new Map(nodes.map((node) => [node.id, node]));
+  const parentsOf = ({ parents }: Node): Node[] => parents.map((id) => byId.get(id)!);
   const tablesOf = (node: Node): string[] =>
-    KEEP_ROWS.includes(node.kind) ? [node.stores![0].name] : node.parents.flatMap((id) => tablesOf(byId.get(id)!));
-  const regroupedInto = ({ parents }: Node): Node[] => {
-    const topics = parents.flatMap((id) => byId.get(id)!.reads ?? []);
-    return nodes.filter((node) => node.kind === 'regroup' && topics.includes(node.writes[0]));
+    KEEP_ROWS.includes(node.kind) ? [node.stores![0].name] : parentsOf(node).flatMap(tablesOf);
+  const behind = (some: readonly Node[]): string[] => [...new Set(some.flatMap(tablesOf))].sort();
+
+  const derivationOf = (node: Node): Derivation | undefined => {
+    const parents = parentsOf(node);
+    if (node.kind === 'foreignKeyJoin') return { tables: behind([parents[0]!]) };
+    if (node.kind === 'foreignKeyResponder') return { refersTo: behind([parents[1]!]) };
+    if (node.kind !== 'aggregate') return undefined;
+    const topics = parents.flatMap(({ reads = [] }) => reads);
+    const regroupings = nodes.filter((other) => other.kind === 'regroup' && topics.includes(other.writes[0]));
+    return regroupings.length === 0 ? undefined : { tables: behind(regroupings) };
   };
-  const inputsOf = (node: Node): Node[] =>
-    node.kind === 'foreignKeyJoin'
-      ? [byId.get(node.parents[0]!)!]
-      : node.kind === 'aggregate'
-        ? regroupedInto(node)
-        : [];
   return new Map(
     nodes.flatMap((node) => {
-      const tables = [...new Set(inputsOf(node).flatMap(tablesOf))].sort();
-      return tables.length === 0 ? [] : [[node.stores![0].name, tables] as const];
+      const derivation = derivationOf(node);
+      return derivation ? [[node.stores![0].name, derivation] as const] : [];
     }),
   );
 }

@@ -62,7 +62,7 @@ export function encodeMetadata(offset: number, time: number, note: TaskNote): st
     throw new WeirError(
       'WEIR_METADATA_TOO_LARGE',
       `one task's windows and joins keep ${note.marks.size} numbers, more than fit beside its offset. ` +
-        'Split it with .repartition({ name }).',
+        'Split it with .repartition({ name }). Those that earlier versions had count too, until "weir reset".',
     );
   }
   const bytes = Buffer.alloc(sizeOf(entries));

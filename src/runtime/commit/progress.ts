@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { backoff, sleep } from '../../core/clock.js';
 import type { Committed, Partition } from '../../log/log.js';
 import type { TaskSpec } from '../deploy/deployment.js';
@@ -10,6 +11,8 @@ export interface Progress {
   /** In the order of the task's inputs. The offset is undefined for one that has never been committed. */
   readonly inputs: readonly { readonly offset: number | undefined; readonly time: number }[];
   readonly note: TaskNote | undefined;
+  /** Whether some input lacks that note. A later version that reads only that input would miss the marks. */
+  readonly uneven?: boolean;
 }
 
 export function inputsOf({ inputs, partition }: TaskSpec): Partition[] {
@@ -47,6 +50,7 @@ export function progressOf(committed: readonly (Committed | undefined)[]): Progr
   return {
     inputs: committed.map((one, i) => ({ offset: one?.offset, time: metadata[i]?.time ?? -1 })),
     note: newest && foreign ? { ...newest, ends: new Map() } : newest,
+    uneven: metadata.some((one) => !isDeepStrictEqual(one?.note, notes[0])),
   };
 }
 

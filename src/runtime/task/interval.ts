@@ -33,13 +33,14 @@ export class Interval {
 
   readonly #parts: Parts;
   #positions: readonly number[];
-  #busy: boolean;
+  /** Whether the group holds a note that must be replaced, even if nothing else changes. */
+  #outdated: boolean;
 
   constructor(parts: Parts, progress: Progress) {
     this.#parts = parts;
     this.progress = progress;
     this.#positions = progress.inputs.map(({ offset }, i) => offset ?? parts.inputs[i]!.position);
-    this.#busy = progress.note?.busy ?? false;
+    this.#outdated = progress.uneven === true || progress.note?.busy === true;
   }
 
   get bytes(): number {
@@ -49,14 +50,17 @@ export class Interval {
   get changed(): boolean {
     const { inputs, marks } = this.#parts;
     return (
-      inputs.some(({ position }, i) => position !== this.#positions[i]) || this.bytes > 0 || this.#busy || marks.changed
+      inputs.some(({ position }, i) => position !== this.#positions[i]) ||
+      this.bytes > 0 ||
+      this.#outdated ||
+      marks.changed
     );
   }
 
   seal(busy: boolean): void {
     const { inputs, outbox, stores, marks } = this.#parts;
     this.#positions = inputs.map(({ position }) => position);
-    this.#busy = busy;
+    this.#outdated = busy;
     this.parcel = {
       bytes: this.bytes,
       outputs: outbox.take(),

@@ -60,7 +60,8 @@ function differencesOf(before: ManifestEntry, after: ManifestEntry): string[] {
     .map((trait) => `changes its ${trait} from ${show(was.get(trait))} to ${show(is.get(trait))}`);
 }
 
-function traitsOf({ kind, key, value, partitions, settings, finals, tables }: ManifestEntry): Map<string, unknown> {
+function traitsOf(entry: ManifestEntry): Map<string, unknown> {
+  const { kind, key, value, partitions, settings, finals, tables, refersTo } = entry;
   const emit = finals ? 'close' : 'update';
   return new Map(
     Object.entries({
@@ -70,6 +71,7 @@ function traitsOf({ kind, key, value, partitions, settings, finals, tables }: Ma
       partitions,
       emit,
       tables: tables?.join(', '),
+      'right table': refersTo?.join(', '),
       ...settings,
     }),
   );

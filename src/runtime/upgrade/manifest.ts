@@ -1,5 +1,5 @@
 import { quote, WeirError } from '../../core/errors.js';
-import { derivedStores } from '../../topology/derived-stores.js';
+import { type Derivation, derivedStores } from '../../topology/derived-stores.js';
 import { localName } from '../../topology/names.js';
 import type { StoreSpec } from '../../topology/node.js';
 import type { Plan } from '../../topology/plan.js';
@@ -23,7 +23,7 @@ export interface Manifest {
 }
 
 /** A store, or an internal topic that tasks read. */
-export interface ManifestEntry {
+export interface ManifestEntry extends Derivation {
   /** The topic that holds it, without the application's prefix. */
   readonly topic: string;
   readonly role: 'store' | 'repartition' | 'source';
@@ -38,8 +38,6 @@ export interface ManifestEntry {
   readonly inputs?: readonly string[];
   /** Of a windowed aggregate that emits only when a window closes. */
   readonly finals?: true;
-  /** Of a regrouping or a foreign-key join: the stores of the tables whose every row it must have seen. */
-  readonly tables?: readonly string[];
   /** The topology no longer has it, but its topic may still be there. */
   readonly retired?: true;
 }
@@ -60,7 +58,7 @@ export function manifestOf(plan: Plan, counts: ReadonlyMap<string, number>, nami
       partitions: Math.max(...inputs.map((input) => counts.get(localName(input))!)),
       ...(KEEP_TIME.includes(store.kind) && { inputs: inputNames }),
       ...(finals.includes(store.name) && { finals: true }),
-      ...(derived.has(store.name) && { tables: derived.get(store.name) }),
+      ...derived.get(store.name),
     }));
   });
   const topics = plan.topics.flatMap((spec): ManifestEntry[] => {
@@ -108,14 +106,16 @@ export function parseManifest(text: string, topic: string): Manifest {
 
 function isEntry(json: unknown): boolean {
   const entry = (json ?? {}) as Partial<ManifestEntry>;
-  const { topic, role, name, key, value, partitions, settings = {}, inputs = [], tables = [] } = entry;
+  const { topic, role, name, key, value, partitions, settings = {}, inputs = [], tables = [], refersTo = [] } = entry;
   return (
     [name, key, value].every((text) => typeof text === 'string') &&
     (role === 'store' || role === 'repartition' || role === 'source') &&
     // A reset deletes these topics, so one must never be able to stand for any other.
     topic === `${name}-${role === 'store' ? 'changelog' : role}` &&
     Number.isInteger(partitions) &&
-    [inputs, tables].every((names) => Array.isArray(names) && names.every((one) => typeof one === 'string')) &&
+    [inputs, tables, refersTo].every(
+      (names) => Array.isArray(names) && names.every((one) => typeof one === 'string'),
+    ) &&
     typeof settings === 'object' &&
     settings !== null
   );

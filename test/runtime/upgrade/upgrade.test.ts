@@ -142,6 +142,27 @@ describe('an upgrade', () => {
     await start(withTable(more));
   });
 
+  it('that gives a foreign-key join another right table is refused', async () => {
+    const joinedTo = (chosen) =>
+      withTable((rows, builder) => {
+        const rights = ['a', 'b'].map((name) => builder.table(output, { name }));
+        return rows.join(rights[chosen], (row) => row, { name: 'joined', foreignKey: () => 'k' });
+      });
+    const { run, start } = await setUp();
+    await run(joinedTo(0));
+    await expect(start(joinedTo(1))).rejects.toThrow(/"joined-subscribers" changes its right table from "a" to "b"/);
+  });
+
+  it('may join a new table by a foreign key to one that has rows', async () => {
+    const { run, start } = await setUp();
+    await run(withTable());
+    const referring = (rows, builder) =>
+      builder.table(output, { name: 'left' }).join(rows, (row) => row, { name: 'joined', foreignKey: () => 'k' });
+    const app = await start(withTable(referring));
+    await app.ready();
+    expect(app.status.state).toBe('running');
+  });
+
   it.each([
     ['a table that has no rows', regrouping, false],
     ['a new table', (rows) => regrouping(rows.toStream().toTable({ name: 'copy' })), true],
