@@ -2,7 +2,7 @@ import { systemClock } from '../core/clock.js';
 import { quote } from '../core/errors.js';
 import type { NewTopic } from '../log/log.js';
 import { survey } from '../runtime/deploy/deploy.js';
-import { topicName } from '../runtime/deploy/deployment.js';
+import { topicName } from '../runtime/deploy/naming.js';
 import { cannotTakeOver, takeoverProblems } from '../runtime/takeover/take-over.js';
 import { usersTopics } from '../topology/plan.js';
 import { type Invocation, withCluster } from './invocation.js';

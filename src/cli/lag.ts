@@ -1,6 +1,6 @@
 import { partitionsOf } from '../log/partitions.js';
 import { backlogOf } from '../runtime/lag/backlog.js';
-import { topicName } from '../runtime/deploy/deployment.js';
+import { topicName } from '../runtime/deploy/naming.js';
 import { checkRenames, unknownTopics } from '../runtime/deploy/required-topics.js';
 import { type Invocation, withCluster } from './invocation.js';
 import { counted, table } from './output.js';

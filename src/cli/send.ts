@@ -2,7 +2,7 @@ import { systemClock } from '../core/clock.js';
 import { WeirError } from '../core/errors.js';
 import type { Pending } from '../core/pending.js';
 import { topicsWithRules, missingDeadLetters, prepareSerdes } from '../runtime/deploy/prepare-topics.js';
-import { topicName } from '../runtime/deploy/deployment.js';
+import { topicName } from '../runtime/deploy/naming.js';
 import { checkRenames, unknownTopics } from '../runtime/deploy/required-topics.js';
 import { usersTopics } from '../topology/plan.js';
 import { inletsOf, type InputFlags, openLanes, progressOf } from './input/lanes.js';

@@ -6,18 +6,20 @@ import type { Graph } from '../../topology/graph.js';
 import type { TopicSpec } from '../../topology/node.js';
 import type { Plan, Stage } from '../../topology/plan.js';
 import { markKey } from '../commit/offset-metadata.js';
-import { changelogName, type DeployedTopic, type Deployment, taskId, topicName } from './deployment.js';
+import type { DeployedTopic, Deployment } from './deployment.js';
+import { changelogName, taskId, topicName } from './naming.js';
 import { keyWatches } from './key-watch.js';
 import { lostOffsets, replaceOffsets } from './lost-offsets.js';
 import { type Cluster, topicsWithRules, missingDeadLetters, prepareSerdes } from './prepare-topics.js';
 import { topicNeeds } from './required-topics.js';
-import { manifestOf } from '../upgrade/manifest.js';
+import { type Manifest, manifestOf } from '../upgrade/manifest.js';
 import { writeManifest } from '../upgrade/manifest-topic.js';
 import { type Review, reviewUpgrade } from '../upgrade/review.js';
 
 export interface Survey {
   /** The topics that a start would create. */
   readonly missing: readonly NewTopic[];
+  readonly manifest: Manifest;
   readonly upgrade: Review;
   /** The topics whose offsets a start would set by `offsetReset`. */
   readonly lost: readonly string[];
@@ -27,19 +29,20 @@ export interface Survey {
 export async function survey(plan: Plan, cluster: Cluster): Promise<Survey> {
   const { log, settings } = cluster;
   const { missing, counts } = await topicNeeds(plan, log, settings);
-  const upgrade = await reviewUpgrade(manifestOf(plan, counts, settings), log, settings);
+  const manifest = manifestOf(plan, counts, settings);
+  const upgrade = await reviewUpgrade(manifest, log, settings);
   const lost = await lostOffsets(plan, cluster);
-  if (typeof settings.onError === 'string') return { missing, upgrade, lost };
+  if (typeof settings.onError === 'string') return { missing, manifest, upgrade, lost };
   const inputs = plan.stages.flatMap((stage) => stage.inputs).map((spec) => topicName(spec, settings));
   const deadLetters = await missingDeadLetters(settings.onError.deadLetter, inputs, cluster);
   const more = deadLetters.filter(({ name }) => !missing.some((topic) => topic.name === name));
-  return { missing: [...missing, ...more], upgrade, lost };
+  return { missing: [...missing, ...more], manifest, upgrade, lost };
 }
 
 /** Checks the cluster's topics against the plan, and creates those that are weir's to create. */
 export async function deploy(graph: Graph, plan: Plan, cluster: Cluster): Promise<Deployment> {
   const { log, settings, logger, clock } = cluster;
-  const { missing, upgrade, lost } = await survey(plan, cluster);
+  const { missing, manifest, upgrade, lost } = await survey(plan, cluster);
   if (missing.length > 0) await log.createTopics(missing);
   if (lost.length > 0) await replaceOffsets(lost, cluster);
   for (const { description } of upgrade.harmless) logger.info({ change: description }, 'The topology has changed');
@@ -73,6 +76,7 @@ export async function deploy(graph: Graph, plan: Plan, cluster: Cluster): Promis
   return {
     graph,
     plan,
+    manifest,
     tasks,
     topic,
     changelog: (store) => topics.get(changelogName(store, settings))!,

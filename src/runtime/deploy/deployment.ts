@@ -1,10 +1,9 @@
 import type { TopicInfo } from '../../log/log.js';
 import type { Graph } from '../../topology/graph.js';
 import type { StoreSpec, TopicSpec } from '../../topology/node.js';
-import { localName } from '../../topology/names.js';
 import type { Plan, Stage } from '../../topology/plan.js';
 import type { KeyWatch } from './key-watch.js';
-import type { RuntimeSettings } from '../settings.js';
+import type { Manifest } from '../upgrade/manifest.js';
 import type { TopicRules } from './topic-rules.js';
 
 /** A topic as it is on the cluster. */
@@ -30,6 +29,7 @@ export interface TaskSpec {
 export interface Deployment {
   readonly graph: Graph;
   readonly plan: Plan;
+  readonly manifest: Manifest;
   readonly clusterId: string;
   readonly tasks: readonly TaskSpec[];
   readonly deadLetters: DeployedTopic | undefined;
@@ -37,18 +37,4 @@ export interface Deployment {
   changelog(store: StoreSpec): DeployedTopic;
   /** For the user's topics only, since weir places the keys of its own. */
   keyWatch(spec: TopicSpec): KeyWatch | undefined;
-}
-
-export type Naming = Pick<RuntimeSettings, 'appId' | 'topics'>;
-
-export function topicName(spec: TopicSpec, { appId, topics }: Naming): string {
-  return spec.internal ? `${appId}-${localName(spec)}` : (topics.get(spec.name) ?? spec.name);
-}
-
-export function changelogName(store: StoreSpec, { appId }: Naming): string {
-  return `${appId}-${store.name}-changelog`;
-}
-
-export function taskId(stageId: string, partition: number): string {
-  return `${stageId}-${partition}`;
 }

@@ -5,7 +5,7 @@ import type { Plan, Stage } from '../../topology/plan.js';
 import type { Environment } from '../environment.js';
 import { backlogOf } from '../lag/backlog.js';
 import { upstreamOf } from '../lag/upstream.js';
-import { changelogName, topicName } from './deployment.js';
+import { changelogName, topicName } from './naming.js';
 
 type Cluster = Pick<Environment, 'log' | 'settings' | 'logger'>;
 

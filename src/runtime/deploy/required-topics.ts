@@ -4,7 +4,7 @@ import type { TopicSpec } from '../../topology/node.js';
 import { partitionCounts } from '../../topology/partitions.js';
 import { localName } from '../../topology/names.js';
 import { type Plan, usersTopics } from '../../topology/plan.js';
-import { changelogName, topicName } from './deployment.js';
+import { changelogName, topicName } from './naming.js';
 import type { RuntimeSettings } from '../settings.js';
 import { manifestTopic } from '../upgrade/manifest-topic.js';
 

@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { WeirError } from '../../core/errors.js';
 import type { Partition, Share } from '../../log/log.js';
-import { type Deployment, taskId } from '../deploy/deployment.js';
+import type { Deployment } from '../deploy/deployment.js';
+import { taskId } from '../deploy/naming.js';
 import { assign, type AssignmentRules, type Duties } from './assign.js';
 
 // What workers tell each other in a rebalance, as JSON. A later version may add fields, but must keep these.

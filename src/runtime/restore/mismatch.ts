@@ -28,8 +28,8 @@ export async function warnOfMismatch(
     if (!(await hasRows(replica))) continue;
     return logger.warn(
       { task, store: replica.spec.name },
-      'A task has state but no committed offsets, and starts at the earliest. If its offsets have expired, input ' +
-        'will take effect twice: stop the application and run "weir reset"',
+      'A task has state but no committed offsets, and starts at the earliest. That is right after an upgrade has ' +
+        'added a repartition. If its offsets have expired, input will take effect twice: stop it and run "weir reset"',
     );
   }
 }

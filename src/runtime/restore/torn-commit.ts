@@ -33,8 +33,9 @@ export async function checkForTornCommit(
     if (!sameProgress(progress, now!)) throw overtaken(spec.id);
     return env.logger.warn(
       { task: spec.id, changelog: topic.name, end },
-      "A changelog has committed state that the group's offsets do not account for, so some input will take effect " +
-        'twice. Unless the last run was at-least-once, the brokers have lost offsets, or another program has written there',
+      "A changelog has committed state that the group's offsets do not account for, so some input may take effect " +
+        'twice. Unless the last run was at-least-once or a version with other inputs, the brokers have lost offsets, or ' +
+        'another program has written there',
     );
   }
 }

@@ -1,7 +1,7 @@
 import { isWeirError, quote } from '../../core/errors.js';
 import type { Log, OffsetCommit } from '../../log/log.js';
 import type { Plan } from '../../topology/plan.js';
-import { changelogName, type Naming, topicName } from '../deploy/deployment.js';
+import { changelogName, type Naming, topicName } from '../deploy/naming.js';
 import { holdsRecords } from './sample.js';
 
 const INTERNAL = /^(.+)-(changelog|repartition|subscription-(?:registration|response)-topic)$/;

@@ -8,7 +8,7 @@ import { codecOf } from '../../serde/codec.js';
 import { isSerdeFault } from '../../serde/refusal.js';
 import type { StoreSpec } from '../../topology/node.js';
 import type { Plan, Stage } from '../../topology/plan.js';
-import { changelogName, type Naming, topicName } from '../deploy/deployment.js';
+import { changelogName, type Naming, topicName } from '../deploy/naming.js';
 import { holdsRecords, sample } from './sample.js';
 
 /** The kinds of store whose changelog has the bytes that Kafka Streams writes. */

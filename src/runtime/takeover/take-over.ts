@@ -4,7 +4,7 @@ import { quote, WeirError } from '../../core/errors.js';
 import type { Log, OffsetCommit } from '../../log/log.js';
 import type { Plan } from '../../topology/plan.js';
 import { decodeMetadata } from '../commit/offset-metadata.js';
-import { type Naming, topicName } from '../deploy/deployment.js';
+import { type Naming, topicName } from '../deploy/naming.js';
 import type { Environment } from '../environment.js';
 import { persist } from '../persist.js';
 import { leftoverProblems } from './leftovers.js';

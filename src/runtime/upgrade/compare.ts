@@ -1,9 +1,10 @@
-import { quote, WeirError } from '../../core/errors.js';
+import { quote } from '../../core/errors.js';
+import { crossedBy } from './crossings.js';
 import { type Manifest, type ManifestEntry, manifestWith } from './manifest.js';
 
 /** One difference between the manifest on the broker and the topology in hand. */
 export interface Change {
-  readonly type: 'added' | 'removed' | 'altered';
+  readonly type: 'added' | 'removed' | 'altered' | 'moved';
   /** As it was, or for an addition as it will be. */
   readonly entry: ManifestEntry;
   readonly description: string;
@@ -46,7 +47,12 @@ export function changesBetween(stored: Manifest, wanted: Manifest): Change[] {
       differences.push(`no longer follows ${before.inputs.map(quote).join(' or ')}, whose offsets hold its time`);
     }
     if (before.retired) differences.unshift('is back, with whatever it held when it was removed');
-    return differences.length === 0 ? [] : [change('altered', before, differences.join(', and '))];
+    const crossed = crossedBy(before, after, stored, wanted);
+    const move = change('moved', before, `has moved to the other side of ${crossed.map(quote).join(' and ')}`);
+    return [
+      ...(differences.length === 0 ? [] : [change('altered', before, differences.join(', and '))]),
+      ...(crossed.length === 0 ? [] : [{ ...move, atStake: crossed }]),
+    ];
   });
   const added = wanted.entries.filter(({ topic }) => !stored.entries.some((entry) => entry.topic === topic));
   return [...old, ...added.map((entry) => change('added', entry, 'is new'))];
@@ -73,6 +79,8 @@ function traitsOf(entry: ManifestEntry): Map<string, unknown> {
       tables: tables?.join(', '),
       'right table': refersTo?.join(', '),
       ...settings,
+      // Tumbling windows have one too, which their user never set.
+      every: settings?.every === settings?.size ? undefined : settings?.every,
     }),
   );
 }
@@ -88,37 +96,4 @@ export function judgeUpgrade(stored: Manifest, wanted: Manifest, { inUse, accept
     refused: changes.filter(isRefused),
     next: manifestWith([...wanted.entries, ...retired.map((entry) => ({ ...entry, retired: true as const }))]),
   };
-}
-
-export function unsafeUpgrade(appId: string, refused: readonly Change[]): WeirError {
-  const harm = ({ type, entry, atStake }: Change): string => {
-    const [own, tables] = [true, false].map((isOwn) =>
-      atStake
-        .filter((topic) => (topic === entry.topic) === isOwn)
-        .map((topic) => quote(`${appId}-${topic}`))
-        .join(', '),
-    );
-    const data = entry.role === 'store' ? 'state' : 'unread records';
-    return [
-      own && `${data} in ${own} would be ${type === 'removed' ? 'orphaned' : 'misread'}`,
-      tables && `it would lack the rows in ${tables}, and so go wrong as they change`,
-    ]
-      .filter(Boolean)
-      .join(', or ');
-  };
-  const names = [...new Set(refused.map(({ entry }) => entry.name))].join(',');
-  const drains = refused.some(({ entry }) => entry.role !== 'store');
-  const lines = [
-    `this topology does not fit what ${quote(appId)} has stored, so nothing was started or changed:`,
-    ...refused.map((change) => `- ${change.description}: ${harm(change)}.`),
-    'The ways forward:',
-    '- Undo the edit, and keep the names and serdes as they were.',
-    ...(drains
-      ? ['- For a topic, let the old version catch up (--until-caught-up), stop it, and then start this one.']
-      : []),
-    '- Run under a new app id (--app-id), which builds its own state from the start of the input.',
-    '- Stop the application and run "weir reset", which deletes its state.',
-    `- If the old data is not needed, or the new code can read it, start once with acceptChanges (--accept-changes ${names}).`,
-  ];
-  return new WeirError('WEIR_UNSAFE_UPGRADE', lines.join('\n'));
 }

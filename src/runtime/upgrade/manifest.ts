@@ -1,10 +1,11 @@
 import { quote, WeirError } from '../../core/errors.js';
 import { type Derivation, derivedStores } from '../../topology/derived-stores.js';
+import { feedsOf } from '../../topology/feeds.js';
 import { localName } from '../../topology/names.js';
-import type { StoreSpec } from '../../topology/node.js';
+import type { StoreSpec, TopicSpec } from '../../topology/node.js';
 import type { Plan } from '../../topology/plan.js';
 import { keySerdeOf } from '../../topology/topic.js';
-import { type Naming, topicName } from '../deploy/deployment.js';
+import { type Naming, topicName } from '../deploy/naming.js';
 
 const VERSION = 1;
 
@@ -34,7 +35,9 @@ export interface ManifestEntry extends Derivation {
   readonly value: string;
   readonly partitions: number;
   readonly settings?: Readonly<Record<string, number | string>>;
-  /** Of a store whose operation keeps its time in the offsets of these topics. Internal ones lack the prefix. */
+  /** The topics whose records reach it, with no other between. Internal ones lack the prefix, here and below. */
+  readonly from?: readonly string[];
+  /** Of a store whose operation keeps its time in the offsets of these topics. */
   readonly inputs?: readonly string[];
   /** Of a windowed aggregate that emits only when a window closes. */
   readonly finals?: true;
@@ -45,8 +48,10 @@ export interface ManifestEntry extends Derivation {
 /** `counts` gives each topic's partitions by its local name. */
 export function manifestOf(plan: Plan, counts: ReadonlyMap<string, number>, naming: Naming): Manifest {
   const derived = derivedStores(plan);
+  const feeds = feedsOf(plan);
+  const nameOf = (spec: TopicSpec): string => (spec.internal ? localName(spec) : topicName(spec, naming));
+  const from = (target: StoreSpec | TopicSpec): string[] => feeds(target).map(nameOf).sort();
   const stores = plan.stages.flatMap(({ stores, inputs, nodes }) => {
-    const inputNames = inputs.map((spec) => (spec.internal ? localName(spec) : topicName(spec, naming)));
     const finals = nodes.flatMap((node) =>
       node.kind === 'windowAggregate' && node.emitsOnClose ? node.stores[0].name : [],
     );
@@ -56,7 +61,8 @@ export function manifestOf(plan: Plan, counts: ReadonlyMap<string, number>, nami
       name: store.name,
       ...storeTraits(store),
       partitions: Math.max(...inputs.map((input) => counts.get(localName(input))!)),
-      ...(KEEP_TIME.includes(store.kind) && { inputs: inputNames }),
+      from: from(store),
+      ...(KEEP_TIME.includes(store.kind) && { inputs: inputs.map(nameOf) }),
       ...(finals.includes(store.name) && { finals: true }),
       ...derived.get(store.name),
     }));
@@ -65,7 +71,7 @@ export function manifestOf(plan: Plan, counts: ReadonlyMap<string, number>, nami
     const { internal: role, name, value } = spec;
     const topic = localName(spec);
     const formats = { key: keySerdeOf(spec).format, value: value.format };
-    return role ? [{ topic, role, name, ...formats, partitions: counts.get(topic)! }] : [];
+    return role ? [{ topic, role, name, ...formats, partitions: counts.get(topic)!, from: from(spec) }] : [];
   });
   return manifestWith([...stores, ...topics]);
 }
@@ -106,14 +112,15 @@ export function parseManifest(text: string, topic: string): Manifest {
 
 function isEntry(json: unknown): boolean {
   const entry = (json ?? {}) as Partial<ManifestEntry>;
-  const { topic, role, name, key, value, partitions, settings = {}, inputs = [], tables = [], refersTo = [] } = entry;
+  const { topic, role, name, key, value, partitions, settings = {} } = entry;
+  const { from = [], inputs = [], tables = [], refersTo = [] } = entry;
   return (
     [name, key, value].every((text) => typeof text === 'string') &&
     (role === 'store' || role === 'repartition' || role === 'source') &&
     // A reset deletes these topics, so one must never be able to stand for any other.
     topic === `${name}-${role === 'store' ? 'changelog' : role}` &&
     Number.isInteger(partitions) &&
-    [inputs, tables, refersTo].every(
+    [from, inputs, tables, refersTo].every(
       (names) => Array.isArray(names) && names.every((one) => typeof one === 'string'),
     ) &&
     typeof settings === 'object' &&

@@ -2,7 +2,7 @@ import { quote, WeirError } from '../../core/errors.js';
 import type { Log, Position, TopicInfo } from '../../log/log.js';
 import { partitionsIn, partitionsOf } from '../../log/partitions.js';
 import { type Plan, usersTopics } from '../../topology/plan.js';
-import { changelogName, type Naming, topicName } from '../deploy/deployment.js';
+import { changelogName, type Naming, topicName } from '../deploy/naming.js';
 import { type Manifest, manifestWith } from './manifest.js';
 import { manifestTopic, readManifest, writeManifest } from './manifest-topic.js';
 import { claimedByOthers } from './neighbours.js';

@@ -3,10 +3,11 @@ import { quote, WeirError } from '../../core/errors.js';
 import type { Log } from '../../log/log.js';
 import { partitionsOf } from '../../log/partitions.js';
 import { backlogOf } from '../lag/backlog.js';
-import { changesBetween, judgeUpgrade, unsafeUpgrade, type Verdict } from './compare.js';
+import { changesBetween, judgeUpgrade, type Verdict } from './compare.js';
 import type { Manifest, ManifestEntry } from './manifest.js';
 import { readManifest } from './manifest-topic.js';
 import { claimedByOthers } from './neighbours.js';
+import { superseded, unsafeUpgrade } from './refusal.js';
 
 export interface Review extends Pick<Verdict, 'harmless' | 'next'> {
   /** There was no manifest, so whatever topics exist are taken as they are. */
@@ -23,19 +24,44 @@ export async function reviewUpgrade(
   const stored = await readManifest(log, appId);
   await refuseForeignTopics(wanted, stored, log, appId);
   if (stored === undefined) return { harmless: [], next: wanted, first: true, needsWriting: true };
+  const running = async (): Promise<boolean> => (await log.groupMembers(appId)).length > 0;
+  const { harmless, refused, next } = await judge(stored, wanted, log, { appId, accepted: acceptChanges, running });
+  if (refused.length > 0) throw unsafeUpgrade(appId, refused);
+  return { harmless, next, first: false, needsWriting: !isDeepStrictEqual(stored, next) };
+}
+
+/**
+ * For a worker that is about to run tasks. If another version has been deployed since it started, going on is an
+ * upgrade from that version, and one that nobody has accepted. It writes nothing, which could land after that version's.
+ */
+export async function refuseIfSuperseded(wanted: Manifest, log: Log, appId: string): Promise<void> {
+  const stored = await readManifest(log, appId);
+  if (stored === undefined) return;
+  // The other version has no tasks while this one has.
+  const running = (): Promise<boolean> => Promise.resolve(false);
+  const { refused } = await judge(stored, wanted, log, { appId, accepted: [], running });
+  if (refused.length > 0) throw superseded(appId, refused);
+}
+
+interface Setting {
+  readonly appId: string;
+  readonly accepted: readonly string[];
+  /** Whether an instance of the stored version may still write. */
+  readonly running: () => Promise<boolean>;
+}
+
+async function judge(stored: Manifest, wanted: Manifest, log: Log, setting: Setting): Promise<Verdict> {
   if (stored.resetting) {
     throw new WeirError(
       'WEIR_RESET_UNFINISHED',
-      `a reset of ${quote(appId)} was begun and has not ended, so its state and offsets may not belong together. ` +
-        'Run "weir reset" again.',
+      `a reset of ${quote(setting.appId)} was begun and has not ended, so its state and offsets may not belong ` +
+        'together. Run "weir reset" again.',
     );
   }
   const atStake = changesBetween(stored, wanted).flatMap((change) => change.atStake);
   const touched = stored.entries.filter(({ topic }) => atStake.includes(topic));
-  const inUse = await topicsInUse(touched, log, appId);
-  const { harmless, refused, next } = judgeUpgrade(stored, wanted, { inUse, accepted: acceptChanges });
-  if (refused.length > 0) throw unsafeUpgrade(appId, refused);
-  return { harmless, next, first: false, needsWriting: !isDeepStrictEqual(stored, next) };
+  const inUse = await topicsInUse(touched, log, setting);
+  return judgeUpgrade(stored, wanted, { inUse, accepted: setting.accepted });
 }
 
 async function refuseForeignTopics(
@@ -58,10 +84,11 @@ async function refuseForeignTopics(
   );
 }
 
-async function topicsInUse(entries: readonly ManifestEntry[], log: Log, appId: string): Promise<Set<string>> {
+async function topicsInUse(entries: readonly ManifestEntry[], log: Log, setting: Setting): Promise<Set<string>> {
+  const { appId } = setting;
   const inUse = new Set<string>();
   if (entries.length === 0) return inUse;
-  const running = (await log.groupMembers(appId)).length > 0;
+  const running = await setting.running();
   const topics = await log.describeTopics(entries.map(({ topic }) => `${appId}-${topic}`));
   for (const [i, { topic, role, retired }] of entries.entries()) {
     const info = topics[i];

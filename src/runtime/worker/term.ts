@@ -11,6 +11,7 @@ import { fenceDeparted } from '../group/fence.js';
 import type { Seat } from '../group/protocol.js';
 import { LagProbe } from '../lag/lag-probe.js';
 import { inputBytes, intervalBytes, leastBudget } from '../memory.js';
+import { persist } from '../persist.js';
 import { startingPositions } from './positions.js';
 import { warnOfMismatch } from '../restore/mismatch.js';
 import { openReplicas, storeOfGlobal, storesOfTask } from '../restore/open-replicas.js';
@@ -20,6 +21,7 @@ import { checkForTornCommit } from '../restore/torn-commit.js';
 import type { TaskHost } from '../task/host.js';
 import { isPast } from '../task/relapse.js';
 import { Task } from '../task/task.js';
+import { refuseIfSuperseded } from '../upgrade/review.js';
 import { dropUnusedStores, purgeConsumed, watchDisk, watchTopics } from './upkeep.js';
 
 /** A worker's place in one generation of the group. */
@@ -124,6 +126,8 @@ export class Term {
     const unsettled = await loadProgress(env, [...this.active, ...this.standby], false, signal);
     const ofActive = unsettled.splice(0, this.active.length);
     if (this.#hooks.first) await fenceDeparted(env, ofActive, this.mandate.seats, signal);
+    if (this.active.length > 0)
+      await persist(env, signal, () => refuseIfSuperseded(env.deployment.manifest, env.log, env.settings.appId));
     await this.#restoreGlobals();
     this.#spawn(this.#keepStandbys(unsettled));
     await this.#startTasks(await loadProgress(env, this.active, true, signal));

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
-import { judgeUpgrade, unsafeUpgrade } from '../../../src/runtime/upgrade/compare.js';
+import { judgeUpgrade } from '../../../src/runtime/upgrade/compare.js';
+import { unsafeUpgrade } from '../../../src/runtime/upgrade/refusal.js';
 import { parseManifest } from '../../../src/runtime/upgrade/manifest.js';
 import { damage, unlessRefused } from '../damage.js';
 

@@ -1,0 +1,68 @@
+import { expect, it } from 'vitest';
+import { defineTopology } from 'weir-streams';
+import { counter, input, output, setUp } from './set-up.js';
+
+/** The input goes through the topics `a` and `b`, and the counter takes it at one of the three places. */
+const countingAt = (place, more = (stream) => stream) =>
+  counter({
+    before(stream) {
+      const a = stream.repartition({ name: 'a' });
+      const places = { stream, a, b: a.repartition({ name: 'b' }) };
+      return more(places[place], places);
+    },
+  });
+
+it.each([
+  ['stream', 'a', 'a'],
+  ['a', 'stream', 'a'],
+  ['stream', 'b', 'a'],
+  ['b', 'stream', 'a'],
+  ['a', 'b', 'b'],
+])('a store cannot move from %s to %s while records wait in %s', async (before, after, waiting) => {
+  const { run, send, start } = await setUp();
+  await run(countingAt(before));
+  await send(`app-${waiting}-repartition`);
+  await expect(start(countingAt(after))).rejects.toThrow(
+    /"counts" has moved to the other side of .*missed, or taken twice[^]*--until-caught-up/,
+  );
+});
+
+it('a store cannot move across a repartition while the old version runs, but can once that has caught up', async () => {
+  const { run, start } = await setUp();
+  await run(countingAt('stream'));
+  const old = await start(countingAt('stream'));
+  await expect(start(countingAt('b'))).rejects.toThrow('has moved to the other side of');
+  await old.stop();
+  expect(await run(countingAt('b'))).toEqual([1, 2]);
+});
+
+it('a repartition cannot move across another while the old version runs', async () => {
+  const fedFrom = (place) => countingAt(place, (stream) => stream.repartition({ name: 'last' }));
+  const { start } = await setUp();
+  await start(fedFrom('a'));
+  await expect(start(fedFrom('stream'))).rejects.toThrow(/topic "last" has moved to the other side of "a-repartition"/);
+});
+
+it.each([
+  ['a new repartition', (stream) => stream.repartition({ name: 'new' })],
+  ['more input from an old one', (stream, { b }) => stream.merge(b.filter(() => false))],
+])('a store behind a repartition may get %s while the old version runs', async (_, more) => {
+  const { run, start } = await setUp();
+  await run(countingAt('a'));
+  await start(countingAt('a'));
+  expect(await run(countingAt('a', more))).toEqual([1, 2]);
+});
+
+it('a join may move across a repartition, since it only reads its table', async () => {
+  const joining = (behind) =>
+    defineTopology('app', (builder) => {
+      const stream = builder.stream(input);
+      const again = stream.repartition({ name: 'again' });
+      (behind ? again : stream).join(builder.table(output, { name: 'rows' }), () => 1).forEach(() => undefined);
+    });
+  const { start } = await setUp();
+  await start(joining(false));
+  const app = await start(joining(true));
+  await app.ready();
+  expect(app.status.state).toBe('running');
+});

@@ -1,0 +1,67 @@
+import { onTestFinished } from 'vitest';
+import * as w from 'weir-streams';
+import { assembleApp } from '../../../src/app/assemble-app.js';
+import { silentLogger } from '../../../src/core/logger.js';
+import { BatchWriter } from '../../../src/log/batch/batch-writer.js';
+import { RecordCursor } from '../../../src/log/batch/record-cursor.js';
+import { EmbeddedCluster } from '../../../src/log/embedded/cluster.js';
+import { planReset } from '../../../src/runtime/upgrade/reset.js';
+import { plan } from '../../../src/topology/plan.js';
+import { graphOf } from '../../../src/topology/topology.js';
+
+export const [input, output] = ['in', 'out'].map((name) => w.topic(name, { key: w.string(), value: w.json() }));
+
+/** Counts the records of each key, in a store that the options describe. */
+export function counter({ name = 'counts', before = (stream) => stream, ...options } = {}) {
+  const store = w.keyValueStore(name, { key: w.string(), value: w.json(), ...options });
+  const transform = ({ key }, context) => {
+    const count = (context.store(store).get(key) ?? 0) + 1;
+    context.store(store).put(key, count);
+    return { value: count };
+  };
+  return w.defineTopology('app', (builder) => {
+    before(builder.stream(input))
+      .transformValues(() => ({ transform }), { stores: [store] })
+      .to(output);
+  });
+}
+export const repartitioned = counter({ before: (stream) => stream.repartition({ name: 'again' }) });
+
+export async function setUp(partitions = 1) {
+  const cluster = new EmbeddedCluster();
+  const log = cluster.connect();
+  await log.createTopics(['in', 'out'].map((name) => ({ name, partitions })));
+  const writer = log.writer({ transactionTimeoutMs: 1000 });
+  await writer.reset();
+  const send = async (topic = 'in', key = 'k', value = '1', time = 0) => {
+    const batch = new BatchWriter();
+    batch.append(key, value, time, []);
+    await writer.send([{ topic, partition: 0, batches: batch.take() }]);
+  };
+  const start = async (topology, options = {}) => {
+    const app = assembleApp(
+      topology,
+      { logger: silentLogger, ...options },
+      { log: cluster.connect(), temporary: true },
+    );
+    onTestFinished(() => app.stop());
+    await app.start();
+    return app;
+  };
+  const counts = async () => {
+    const [{ batches }] = await log.fetch([{ topic: 'out', partition: 0, offset: 0 }], { maxBytes: 1e6, waitMs: 0 });
+    const values = [];
+    for (const cursor = new RecordCursor(batches); cursor.next();) values.push(Number(cursor.value()));
+    return values;
+  };
+  /** Runs it on one more record, and gives all the output so far. */
+  const run = async (topology, options?) => {
+    const app = await start(topology, options);
+    await send();
+    await app.caughtUp();
+    await app.stop();
+    return counts();
+  };
+  const planned = (topology, to) => planReset(plan(graphOf(topology)), log, { appId: 'app', topics: new Map() }, to);
+  return { log, send, start, run, counts, planned };
+}
