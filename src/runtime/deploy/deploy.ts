@@ -45,8 +45,6 @@ export async function deploy(graph: Graph, plan: Plan, cluster: Cluster): Promis
   const { missing, manifest, upgrade, lost } = await survey(plan, cluster);
   if (missing.length > 0) await log.createTopics(missing);
   if (lost.length > 0) await replaceOffsets(lost, cluster);
-  for (const { description } of upgrade.harmless) logger.info({ change: description }, 'The topology has changed');
-  if (upgrade.needsWriting) await writeManifest(log, settings.appId, upgrade.next, clock.now());
   for (const { label } of deadEnds(graph)) {
     logger.warn({ node: label }, `Nothing uses what ${quote(label)} gives. Go on from its result, as with .to(topic)`);
   }
@@ -59,6 +57,10 @@ export async function deploy(graph: Graph, plan: Plan, cluster: Cluster): Promis
   const written = new Set(plan.stages.flatMap((stage) => stage.outputs));
   const use = { signal: cluster.ended, logger: cluster.logger };
   await Promise.all(specs.map((spec) => prepareSerdes(spec, topic(spec).name, { ...use, writes: written.has(spec) })));
+
+  // After all that can still refuse this version, since those that are running go by the manifest too.
+  for (const { description } of upgrade.harmless) logger.info({ change: description }, 'The topology has changed');
+  if (upgrade.needsWriting) await writeManifest(log, settings.appId, upgrade.next, clock.now());
 
   const tasks = plan.stages.flatMap((stage) => {
     const inputs = stage.inputs.map((spec) => ({ spec, topic: topic(spec) }));

@@ -32,15 +32,24 @@ export async function reviewUpgrade(
 
 /**
  * For a worker that is about to run tasks. If another version has been deployed since it started, going on is an
- * upgrade from that version, and one that nobody has accepted. It writes nothing, which could land after that version's.
+ * upgrade from that version, and one that nobody has accepted. Throws if it must not, and else gives the manifest to
+ * store first, if there is one.
  */
-export async function refuseIfSuperseded(wanted: Manifest, log: Log, appId: string): Promise<void> {
+export async function reviewTakingBack(wanted: Manifest, log: Log, appId: string): Promise<Manifest | undefined> {
   const stored = await readManifest(log, appId);
-  if (stored === undefined) return;
-  // The other version has no tasks while this one has.
+  if (stored === undefined) return undefined;
+  // A version with other stores or topics has no tasks while this one has.
   const running = (): Promise<boolean> => Promise.resolve(false);
-  const { refused } = await judge(stored, wanted, log, { appId, accepted: [], running });
+  const verdict = await judge(stored, wanted, log, { appId, accepted: [], running });
+  // A real move waits until this version has stopped, so what looks like one undoes a feed that was added.
+  const refused = verdict.refused.filter(({ type }) => type !== 'moved');
   if (refused.length > 0) throw superseded(appId, refused);
+  // Versions with the same topics share the tasks, and would take turns to write.
+  return isDeepStrictEqual(liveTopics(stored), liveTopics(wanted)) ? undefined : verdict.next;
+}
+
+function liveTopics({ entries }: Manifest): string[] {
+  return entries.flatMap(({ topic, retired }) => (retired ? [] : topic));
 }
 
 interface Setting {

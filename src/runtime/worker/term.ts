@@ -21,7 +21,8 @@ import { checkForTornCommit } from '../restore/torn-commit.js';
 import type { TaskHost } from '../task/host.js';
 import { isPast } from '../task/relapse.js';
 import { Task } from '../task/task.js';
-import { refuseIfSuperseded } from '../upgrade/review.js';
+import { writeManifest } from '../upgrade/manifest-topic.js';
+import { reviewTakingBack } from '../upgrade/review.js';
 import { dropUnusedStores, purgeConsumed, watchDisk, watchTopics } from './upkeep.js';
 
 /** A worker's place in one generation of the group. */
@@ -126,11 +127,11 @@ export class Term {
     const unsettled = await loadProgress(env, [...this.active, ...this.standby], false, signal);
     const ofActive = unsettled.splice(0, this.active.length);
     if (this.#hooks.first) await fenceDeparted(env, ofActive, this.mandate.seats, signal);
-    if (this.active.length > 0)
-      await persist(env, signal, () => refuseIfSuperseded(env.deployment.manifest, env.log, env.settings.appId));
     await this.#restoreGlobals();
     this.#spawn(this.#keepStandbys(unsettled));
-    await this.#startTasks(await loadProgress(env, this.active, true, signal));
+    const committed = await loadProgress(env, this.active, true, signal);
+    if (this.active.length > 0) await this.#claimManifest();
+    await this.#startTasks(committed);
 
     const tasks = (): Task[] => [...crew.tasks.values()];
     this.#spawn(this.lagProbe.run(signal, () => tasks().forEach((task) => task.wake())));
@@ -139,6 +140,16 @@ export class Term {
     this.#spawn(watchDisk(env, signal));
     this.#spawn(dropUnusedStores(env, [...this.active, ...this.standby], signal));
     env.activity.notify();
+  }
+
+  async #claimManifest(): Promise<void> {
+    const { deployment, log, settings, clock } = this.#env;
+    const next = await persist(this.#env, this.signal, () =>
+      reviewTakingBack(deployment.manifest, log, settings.appId),
+    );
+    this.signal.throwIfAborted();
+    // A rebalance waits for this, so that it cannot land after the check of the next generation's workers.
+    if (next !== undefined) await writeManifest(log, settings.appId, next, clock.now());
   }
 
   /** No error, since a worker that has inherited its peers' tasks is the last that should stop. */

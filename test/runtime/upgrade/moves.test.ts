@@ -27,6 +27,14 @@ it.each([
   );
 });
 
+it('a store cannot move behind a repartition that already lies upstream of its other input', async () => {
+  const merging = (place) => countingAt(place, (stream, { b }) => stream.merge(b.filter(() => false)));
+  const { run, send, start } = await setUp();
+  await run(merging('stream'));
+  await send('app-a-repartition');
+  await expect(start(merging('a'))).rejects.toThrow('"counts" has moved to the other side of "a-repartition"');
+});
+
 it('a store cannot move across a repartition while the old version runs, but can once that has caught up', async () => {
   const { run, start } = await setUp();
   await run(countingAt('stream'));

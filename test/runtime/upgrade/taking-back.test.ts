@@ -1,5 +1,8 @@
 import { expect, it } from 'vitest';
-import { counter, repartitioned, setUp } from './set-up.js';
+import { defineTopology, json, string, topic } from 'weir-streams';
+import { readManifest, writeManifest } from '../../../src/runtime/upgrade/manifest-topic.js';
+import { reviewTakingBack } from '../../../src/runtime/upgrade/review.js';
+import { counter, input, repartitioned, setUp } from './set-up.js';
 
 const withTally = counter({
   before(stream) {
@@ -43,4 +46,52 @@ it.each([
   await old.stop();
   expect(await counts()).toEqual([1, 2]);
   expect(await run(next)).toEqual([1, 2, 3]);
+});
+
+it('an old instance that takes over revives its own topics, so that they are guarded again', async () => {
+  const { run, start } = await setUp();
+  const old = await start(repartitioned);
+  await run(counter(), { acceptChanges: ['again'] });
+  await expect.poll(() => old.status.tasks.filter(({ state }) => state === 'running').length).toBe(2);
+  await expect(start(counter())).rejects.toThrow(/"again" is gone from the topology/);
+});
+
+it('a version whose empty store another start has retired keeps running once it has filled it', async () => {
+  const { log, run, start } = await setUp();
+  const first = await start(withTally);
+  await first.ready();
+  const manifest = await readManifest(log, 'app');
+  const second = await start(withTally);
+  const entries = manifest.entries.map((entry) => (entry.name === 'tally' ? { ...entry, retired: true } : entry));
+  await writeManifest(log, 'app', { ...manifest, entries }, 0);
+  await first.stop();
+  await expect.poll(() => readManifest(log, 'app')).toEqual(manifest);
+  expect(await run(withTally)).toEqual([1]);
+  await second.caughtUp();
+});
+
+it('a start that fails leaves the manifest as it was', async () => {
+  const { log, run, start } = await setUp();
+  await run(withTally);
+  const before = await readManifest(log, 'app');
+  const value = { ...json(), prepare: () => Promise.reject(new Error('no such schema')) };
+  const failing = defineTopology('app', (builder) => builder.stream(input).to(topic('out', { key: string(), value })));
+  await expect(start(failing, { acceptChanges: ['tally', 'counts'] })).rejects.toThrow('no such schema');
+  expect(await readManifest(log, 'app')).toEqual(before);
+});
+
+it('an old instance goes on beside a version whose store takes more input', async () => {
+  const merging = (passes) =>
+    counter({
+      before(stream) {
+        const again = stream.repartition({ name: 'again' });
+        return passes ? stream.merge(again) : stream;
+      },
+    });
+  const { log, run, send } = await setUp();
+  await run(merging(false));
+  const old = await readManifest(log, 'app');
+  await run(merging(true));
+  await send('app-again-repartition');
+  expect(await reviewTakingBack(old, log, 'app')).toBeUndefined();
 });
