@@ -47,7 +47,7 @@ export interface AppOptions {
   /** Of outputs and internal topics. Default: `'none'`. */
   readonly compression?: Compression;
   /**
-   * The stores and repartition topics whose change or removal may go ahead, although what they hold could be misread or
+   * The stores and topics whose change or removal may go ahead, although what they hold could be misread or
    * orphaned. It is needed for one start only. Default: such an upgrade is refused with `WEIR_UNSAFE_UPGRADE`.
    */
   readonly acceptChanges?: readonly string[];

@@ -10,10 +10,12 @@ export function feedsOf({ stages }: Plan): (target: StoreSpec | TopicSpec) => To
     sources.set(id, [...new Set([...reads, ...parents.flatMap((parent) => sources.get(parent) ?? [])])]);
   }
   const writersOf = (target: StoreSpec | TopicSpec): Node[] => {
-    if (!('kind' in target)) return nodes.filter(({ writes }) => writes?.some((topic) => topic === target));
     // The first to name a store owns it. Later ones only look rows up, unless they are transformers that share it.
     const users = nodes.filter(({ stores }) => stores?.some((store) => store === target));
-    return users.filter((node, i) => i === 0 || (isTransformer(node) && isTransformer(users[0]!)));
+    return [
+      ...users.filter((node, i) => i === 0 || (isTransformer(node) && isTransformer(users[0]!))),
+      ...nodes.filter(({ writes }) => writes?.some((topic) => topic === target)),
+    ];
   };
   return (target) => [...new Set(writersOf(target).flatMap(({ id }) => sources.get(id)!))];
 }

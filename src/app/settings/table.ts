@@ -56,7 +56,7 @@ export const SETTINGS = {
     'none (the default), gzip, snappy, lz4 or zstd',
   ),
   acceptChanges: {
-    ...setting(names, 'name,...', 'lets an upgrade change or remove these stores and repartitions, whatever they hold'),
+    ...setting(names, 'name,...', 'lets an upgrade change or remove these stores and topics, whatever they hold'),
     repeats: true,
   },
 } satisfies { readonly [Name in keyof AppOptions]?: Setting };

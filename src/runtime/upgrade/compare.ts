@@ -1,12 +1,15 @@
 import { quote } from '../../core/errors.js';
-import { crossedBy } from './crossings.js';
+import { bypassed, crossed } from './crossings.js';
 import { type Manifest, type ManifestEntry, manifestWith } from './manifest.js';
+
+/** An entry, or one of the user's topics that the topology writes. */
+type Subject = Pick<ManifestEntry, 'name' | 'topic' | 'from'> & { readonly role: keyof typeof NOUNS };
 
 /** One difference between the manifest on the broker and the topology in hand. */
 export interface Change {
-  readonly type: 'added' | 'removed' | 'altered' | 'moved';
+  readonly type: 'added' | 'removed' | 'altered' | 'moved' | 'bypassing';
   /** As it was, or for an addition as it will be. */
-  readonly entry: ManifestEntry;
+  readonly entry: Subject;
   readonly description: string;
   /** The topics whose data it would harm or lack, if they hold any. */
   readonly atStake: readonly string[];
@@ -26,7 +29,7 @@ export interface Circumstances {
   readonly accepted: readonly string[];
 }
 
-const NOUNS = { store: 'the store', repartition: 'the repartition topic', source: 'the source' };
+const NOUNS = { store: 'the store', repartition: 'the repartition topic', source: 'the source', output: 'the output' };
 
 export function changesBetween(stored: Manifest, wanted: Manifest): Change[] {
   const tablesBehind = ({ topic }: ManifestEntry): string[] => {
@@ -47,15 +50,31 @@ export function changesBetween(stored: Manifest, wanted: Manifest): Change[] {
       differences.push(`no longer follows ${before.inputs.map(quote).join(' or ')}, whose offsets hold its time`);
     }
     if (before.retired) differences.unshift('is back, with whatever it held when it was removed');
-    const crossed = crossedBy(before, after, stored, wanted);
-    const move = change('moved', before, `has moved to the other side of ${crossed.map(quote).join(' and ')}`);
-    return [
-      ...(differences.length === 0 ? [] : [change('altered', before, differences.join(', and '))]),
-      ...(crossed.length === 0 ? [] : [{ ...move, atStake: crossed }]),
-    ];
+    return differences.length === 0 ? [] : [change('altered', before, differences.join(', and '))];
   });
   const added = wanted.entries.filter(({ topic }) => !stored.entries.some((entry) => entry.topic === topic));
-  return [...old, ...added.map((entry) => change('added', entry, 'is new'))];
+  return [...old, ...added.map((entry) => change('added', entry, 'is new')), ...movesBetween(stored, wanted)];
+}
+
+function movesBetween(stored: Manifest, wanted: Manifest): Change[] {
+  const subjects = subjectsOf(wanted);
+  return subjectsOf(stored).flatMap((entry) => {
+    const after = subjects.find(({ role, name }) => role === entry.role && name === entry.name)?.from;
+    if (entry.from === undefined || after === undefined) return [];
+    const feeds = { before: entry.from, after };
+    const move = (type: Change['type'], what: string, atStake: string[]): Change[] => {
+      const description = `${NOUNS[entry.role]} ${quote(entry.name)} ${what} ${atStake.map(quote).join(' and ')}`;
+      return atStake.length === 0 ? [] : [{ type, entry, atStake, description }];
+    };
+    return [
+      ...move('moved', 'has moved to the other side of', crossed(feeds, stored, wanted)),
+      ...move('bypassing', 'has input that no longer passes through', bypassed(feeds, stored, wanted)),
+    ];
+  });
+}
+
+function subjectsOf({ entries, outputs = [] }: Manifest): Subject[] {
+  return [...entries, ...outputs.map(({ topic, from }) => ({ role: 'output' as const, name: topic, topic, from }))];
 }
 
 function differencesOf(before: ManifestEntry, after: ManifestEntry): string[] {
@@ -94,6 +113,9 @@ export function judgeUpgrade(stored: Manifest, wanted: Manifest, { inUse, accept
   return {
     harmless: changes.filter((change) => !isRefused(change)),
     refused: changes.filter(isRefused),
-    next: manifestWith([...wanted.entries, ...retired.map((entry) => ({ ...entry, retired: true as const }))]),
+    next: manifestWith(
+      [...wanted.entries, ...retired.map((entry) => ({ ...entry, retired: true as const }))],
+      wanted.outputs,
+    ),
   };
 }

@@ -3,7 +3,7 @@ import { type Derivation, derivedStores } from '../../topology/derived-stores.js
 import { feedsOf } from '../../topology/feeds.js';
 import { localName } from '../../topology/names.js';
 import type { StoreSpec, TopicSpec } from '../../topology/node.js';
-import type { Plan } from '../../topology/plan.js';
+import { type Plan, usersTopics } from '../../topology/plan.js';
 import { keySerdeOf } from '../../topology/topic.js';
 import { type Naming, topicName } from '../deploy/naming.js';
 
@@ -19,6 +19,8 @@ export interface Manifest {
   readonly version: typeof VERSION;
   /** Sorted by `topic`. */
   readonly entries: readonly ManifestEntry[];
+  /** The user's topics that the topology writes, by their actual names, with the topics whose records reach each. */
+  readonly outputs?: readonly { readonly topic: string; readonly from: readonly string[] }[];
   /** Set while a reset is under way, when state and offsets do not belong together. */
   readonly resetting?: true;
 }
@@ -73,7 +75,10 @@ export function manifestOf(plan: Plan, counts: ReadonlyMap<string, number>, nami
     const formats = { key: keySerdeOf(spec).format, value: value.format };
     return role ? [{ topic, role, name, ...formats, partitions: counts.get(topic)!, from: from(spec) }] : [];
   });
-  return manifestWith([...stores, ...topics]);
+  const outputs = usersTopics(plan)
+    .map((spec) => ({ topic: nameOf(spec), from: from(spec) }))
+    .filter((output) => output.from.length > 0);
+  return manifestWith([...stores, ...topics], outputs);
 }
 
 /** What gives a store's rows their meaning. */
@@ -87,26 +92,31 @@ export function storeTraits({
   return { kind, key: key.format, value: value.format, ...(kept.length > 0 && { settings: Object.fromEntries(kept) }) };
 }
 
-export function manifestWith(entries: readonly ManifestEntry[]): Manifest {
-  return { version: VERSION, entries: entries.toSorted((a, b) => (a.topic < b.topic ? -1 : 1)) };
+export function manifestWith(entries: readonly ManifestEntry[], outputs: Manifest['outputs'] = []): Manifest {
+  const byTopic = (a: { topic: string }, b: { topic: string }): number => (a.topic < b.topic ? -1 : 1);
+  return {
+    version: VERSION,
+    entries: entries.toSorted(byTopic),
+    ...(outputs.length > 0 && { outputs: outputs.toSorted(byTopic) }),
+  };
 }
 
 /** `topic` is where the text was found. Fields that this release does not know are passed over. */
 export function parseManifest(text: string, topic: string): Manifest {
-  let manifest: { readonly version?: unknown; readonly entries?: unknown } | null;
+  let manifest: { readonly version?: unknown; readonly entries?: unknown; readonly outputs?: unknown } | null;
   try {
     manifest = JSON.parse(text) as typeof manifest;
   } catch (cause) {
     throw badManifest(topic, cause);
   }
-  const { version, entries } = manifest ?? {};
+  const { version, entries, outputs = [] } = manifest ?? {};
   if (typeof version === 'number' && version > VERSION) {
     throw new WeirError(
       'WEIR_NEWER_FORMAT',
       `the manifest in ${quote(topic)} has version ${version}, and this release reads ${VERSION}. Upgrade weir-streams.`,
     );
   }
-  if (version !== VERSION || !Array.isArray(entries) || !entries.every(isEntry)) throw badManifest(topic);
+  if (version !== VERSION || !isListOf(entries, isEntry) || !isListOf(outputs, isOutput)) throw badManifest(topic);
   return manifest as Manifest;
 }
 
@@ -115,17 +125,28 @@ function isEntry(json: unknown): boolean {
   const { topic, role, name, key, value, partitions, settings = {} } = entry;
   const { from = [], inputs = [], tables = [], refersTo = [] } = entry;
   return (
-    [name, key, value].every((text) => typeof text === 'string') &&
+    [name, key, value].every(isText) &&
     (role === 'store' || role === 'repartition' || role === 'source') &&
     // A reset deletes these topics, so one must never be able to stand for any other.
     topic === `${name}-${role === 'store' ? 'changelog' : role}` &&
     Number.isInteger(partitions) &&
-    [from, inputs, tables, refersTo].every(
-      (names) => Array.isArray(names) && names.every((one) => typeof one === 'string'),
-    ) &&
+    [from, inputs, tables, refersTo].every((names) => isListOf(names, isText)) &&
     typeof settings === 'object' &&
     settings !== null
   );
+}
+
+function isOutput(json: unknown): boolean {
+  const { topic, from } = (json ?? {}) as Partial<ManifestEntry>;
+  return isText(topic) && isListOf(from, isText);
+}
+
+function isListOf(json: unknown, isItem: (item: unknown) => boolean): boolean {
+  return Array.isArray(json) && json.every(isItem);
+}
+
+function isText(json: unknown): boolean {
+  return typeof json === 'string';
 }
 
 export function badManifest(topic: string, cause?: unknown): WeirError {

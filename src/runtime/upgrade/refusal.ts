@@ -2,17 +2,17 @@ import { quote, WeirError } from '../../core/errors.js';
 import type { Change } from './compare.js';
 
 export function unsafeUpgrade(appId: string, refused: readonly Change[]): WeirError {
-  const drains = refused.some(({ type, entry }) => type === 'moved' || entry.role !== 'store');
+  const condition = refused.some(isMove)
+    ? 'If that harm does not matter'
+    : 'If the old data is not needed, or the new code can read it';
   return refusal(`this topology does not fit what ${quote(appId)} has stored, so nothing was started or changed:`, [
     ...harms(appId, refused),
     'The ways forward:',
     '- Undo the edit, and keep the names and serdes as they were.',
-    ...(drains
-      ? ['- For a topic, let the old version catch up (--until-caught-up), stop it, and then start this one.']
-      : []),
+    ...draining(refused, 'the old version'),
     '- Run under a new app id (--app-id), which builds its own state from the start of the input.',
     '- Stop the application and run "weir reset", which deletes its state.',
-    `- If the old data is not needed, or the new code can read it, start once with ${accepting(refused)}.`,
+    `- ${condition}, start once with ${accepting(refused)}.`,
   ]);
 }
 
@@ -20,10 +20,22 @@ export function unsafeUpgrade(appId: string, refused: readonly Change[]): WeirEr
 export function superseded(appId: string, refused: readonly Change[]): WeirError {
   return refusal(`another version of ${quote(appId)} has been deployed, and this one cannot take its tasks back:`, [
     ...harms(appId, refused),
-    'Nothing is lost. The ways forward:',
-    '- Start the other version again.',
-    `- To roll back, start this one once with ${accepting(refused)}.`,
+    'The ways forward:',
+    '- Start the other version again, which loses nothing.',
+    ...draining(refused, 'the other version'),
+    `- To roll back in spite of that harm, start this one once with ${accepting(refused)}.`,
   ]);
+}
+
+function isMove({ type }: Change): boolean {
+  return type === 'moved' || type === 'bypassing';
+}
+
+function draining(refused: readonly Change[], version: string): string[] {
+  if (!refused.some((change) => isMove(change) || change.entry.role !== 'store')) return [];
+  return [
+    `- For a topic, pause the producers, let ${version} catch up (--until-caught-up), stop it, and start this one.`,
+  ];
 }
 
 function refusal(headline: string, lines: readonly string[]): WeirError {
@@ -38,14 +50,15 @@ function harms(appId: string, refused: readonly Change[]): string[] {
   return refused.map((change) => `- ${change.description}: ${harmOf(change, appId)}.`);
 }
 
-function harmOf({ type, entry, atStake }: Change, appId: string): string {
+function harmOf(change: Change, appId: string): string {
+  const { type, entry, atStake } = change;
+  const listed = (topics: readonly string[]): string => topics.map((topic) => quote(`${appId}-${topic}`)).join(', ');
+  if (isMove(change)) {
+    return `unread records in ${listed(atStake)} would be ${type === 'moved' ? 'missed, or taken twice' : 'overtaken'}`;
+  }
   const [own, others] = [true, false].map((isOwn) =>
-    atStake
-      .filter((topic) => (topic === entry.topic) === isOwn)
-      .map((topic) => quote(`${appId}-${topic}`))
-      .join(', '),
+    listed(atStake.filter((topic) => (topic === entry.topic) === isOwn)),
   );
-  if (type === 'moved') return `unread records in ${others || own} would be missed, or taken twice`;
   const data = entry.role === 'store' ? 'state' : 'unread records';
   return [
     own && `${data} in ${own} would be ${type === 'removed' ? 'orphaned' : 'misread'}`,

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { defineTopology } from 'weir-streams';
+import { defineTopology, json, string, topic } from 'weir-streams';
 import { counter, input, output, setUp } from './set-up.js';
 
 /** The input goes through the topics `a` and `b`, and the counter takes it at one of the three places. */
@@ -73,4 +73,38 @@ it('a join may move across a repartition, since it only reads its table', async 
   const app = await start(joining(true));
   await app.ready();
   expect(app.status.state).toBe('running');
+});
+
+it.each([[true], [false]])(
+  'an output moves across a repartition only once that is drained (behind: %s)',
+  async (first) => {
+    const copying = (behind) =>
+      defineTopology('app', (builder) => {
+        const stream = builder.stream(input);
+        const again = stream.repartition({ name: 'again' });
+        (behind ? again : stream).to(output);
+      });
+    const { run, start } = await setUp();
+    await run(copying(first));
+    const old = await start(copying(first));
+    await expect(start(copying(!first))).rejects.toThrow(/the output "out" has moved to the other side of "again-/);
+    await old.stop();
+    expect(await run(copying(!first))).toEqual([1, 1]);
+  },
+);
+
+it('input may enter a repartition in a rolling deploy, but not leave it and overtake what waits there', async () => {
+  const side = topic('side', { key: string(), value: json() });
+  const merging = (inside) =>
+    defineTopology('app', (builder) => {
+      const [one, other] = [builder.stream(input), builder.stream(side)];
+      const all = inside ? one.merge(other).repartition({ name: 'r' }) : other.repartition({ name: 'r' }).merge(one);
+      all.toTable({ name: 'rows' });
+    });
+  const { start } = await setUp();
+  await start(merging(false), { partitions: 1 });
+  await (await start(merging(true))).ready();
+  await expect(start(merging(false))).rejects.toThrow(
+    /"rows" has input that no longer passes through "r-repartition": unread records in .* would be overtaken/,
+  );
 });

@@ -200,6 +200,7 @@ describe('the manifest', () => {
   it.each([
     [sample.replace('"version": 1', '"version": 2'), 'WEIR_NEWER_FORMAT'],
     [sample.replace('old-changelog', 'orders'), 'WEIR_BAD_MANIFEST'],
+    [sample.replace('"version": 1', '"version": 1, "outputs": [{ "topic": "out" }]'), 'WEIR_BAD_MANIFEST'],
     [sample.slice(0, 50), 'WEIR_BAD_MANIFEST'],
   ])('is refused if it is newer or damaged (%#)', (text, code) => {
     expect(() => parseManifest(text, 'app-manifest')).toThrow(code);
