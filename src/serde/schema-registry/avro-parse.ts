@@ -1,4 +1,5 @@
 import type Avsc from 'avsc';
+import { cannotDeserialize } from '../refusal.js';
 import { peer } from './dialect.js';
 import type { Source } from './schemas.js';
 
@@ -41,7 +42,7 @@ interface ParseOptions {
 export async function parse({ text, imports }: Source, { defaults, wrapUnions }: ParseOptions): Promise<AvroType> {
   const { default: avsc } = await peer('avsc', import('avsc'));
   const texts = [...imports.map((imported) => imported.text), text];
-  const long = longType(avsc, texts);
+  const integers = { int: intType(avsc), long: longType(avsc, texts) };
   const MapType = mapType(avsc);
 
   function typeHook(schema: unknown, options: Avsc.ForSchemaOptions): Avsc.Type | undefined {
@@ -55,11 +56,11 @@ export async function parse({ text, imports }: Source, { defaults, wrapUnions }:
       if (defaults === 'none' || (defaults === 'writable' && hasLaterDefault(field))) delete field.default;
     }
     if (json.type === 'map') return new MapType(schema as Avsc.Schema, options);
-    // A long with a logical type is written as an object, which the registry of names does not cover.
-    return json.type === 'long' ? long : undefined;
+    // An integer with a logical type is written as an object, which the registry of names does not cover.
+    return json.type === 'int' || json.type === 'long' ? integers[json.type] : undefined;
   }
 
-  const options = { registry: { long }, typeHook, wrapUnions: wrapUnions ?? ('auto' as const) };
+  const options = { registry: { ...integers }, typeHook, wrapUnions: wrapUnions ?? ('auto' as const) };
   return texts.map((json) => avsc.Type.forSchema(JSON.parse(json) as Avsc.Schema, options)).at(-1) as AvroType;
 }
 
@@ -92,6 +93,17 @@ function mapType(avsc: typeof Avsc): typeof Avsc.types.MapType {
       return Object.fromEntries(entries);
     }
   };
+}
+
+/** avsc reads an int of any size. */
+function intType(avsc: typeof Avsc): Avsc.Type {
+  return new (class extends avsc.types.IntType {
+    _read(tap: Tap): number {
+      const value = tap.readLong();
+      if (value !== (value | 0)) throw cannotDeserialize('it holds an int of more than 32 bits');
+      return value;
+    }
+  })();
 }
 
 function longType(avsc: typeof Avsc, texts: readonly string[]): Avsc.Type {

@@ -1,7 +1,7 @@
 import { quote } from '../../core/errors.js';
 import { cannotDeserialize } from '../refusal.js';
 import type { AvroType } from './avro-parse.js';
-import { type Path, placeOf } from './avro-values.js';
+import { describeType, type Path, placeOf } from './avro-values.js';
 
 type Fields = Record<string, unknown>;
 
@@ -37,7 +37,7 @@ export function resolver(written: AvroType, wanted: AvroType): Plan {
   const target = bestMatch(written, wanted.types ?? [wanted]);
   if (target === undefined) {
     return (_, path) =>
-      refuse(path, `was written as ${quote(written.branchName!)}, which does not match ${quote(wanted.toString())}`);
+      refuse(path, `was written as ${describeType(written)}, which does not match ${describeType(wanted)}`);
   }
   const plan = converter(written, target);
   if (wanted.typeName !== 'union:wrapped' || target.typeName === 'null') return plan;

@@ -1,3 +1,4 @@
+import type Avsc from 'avsc';
 import { quote } from '../../core/errors.js';
 import { cannotSerialize, fieldName, sortOf } from '../refusal.js';
 import type { AvroType } from './avro-parse.js';
@@ -9,9 +10,15 @@ export function placeOf(path: Path): string {
   return path.length > 0 ? `field ${quote(fieldName(path))}` : 'it';
 }
 
-export function refuseField(path: Path, value: unknown, type: Pick<AvroType, 'name' | 'toString'>): never {
-  const wanted = quote(type.name ?? type.toString());
-  throw cannotSerialize(`${placeOf(path)} is ${sortOf(value)}, and the schema asks for ${wanted}`);
+/** A type by its name, and a union by those of its branches. */
+export function describeType(type: Avsc.Type): string {
+  const { types, branchName, size } = type as Partial<AvroType>;
+  if (types) return types.map(describeType).join(' or ');
+  return quote(branchName!) + (size === undefined ? '' : ` of size ${size}`);
+}
+
+export function refuseField(path: Path, value: unknown, type: Avsc.Type): never {
+  throw cannotSerialize(`${placeOf(path)} is ${sortOf(value)}, and the schema asks for ${describeType(type)}`);
 }
 
 /** For a value that avsc has written. It leaves out unknown properties and the entries of a Map without a word. */

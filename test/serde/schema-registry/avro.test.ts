@@ -54,6 +54,16 @@ describe('writing', () => {
     expect(() => serde.serialize({ a: null, b: null, ...part })).toThrow(`WEIR_CANNOT_SERIALIZE: ${reason}`);
   });
 
+  test.each([
+    ['int', '"int"'],
+    ['long', '"long"'],
+    [['null', enumOf('A'), tags], '"null" or "E" or "map"'],
+    [{ type: 'fixed', name: 'F', size: 2 }, '"F" of size 2'],
+  ])('names the type %j that a field does not fit', async (a, asked) => {
+    const serde = await serdeOf(record({ a }));
+    expect(() => serde.serialize({ a: true })).toThrow(`field "a" is a boolean, and the schema asks for ${asked}`);
+  });
+
   test('takes instances of classes, and unknown properties that are undefined', async () => {
     const serde = await serdeOf(note);
     class Note {
@@ -146,6 +156,15 @@ test.each([
 ])('a map keeps the key "__proto__" in %s', async (_, bytes) => {
   const serde = await serdeOf({ type: 'map', values: 'boolean' });
   expect(JSON.stringify(serde.deserialize(framed(1, bytes)))).toBe('{"12345678":false,"__proto__":true}');
+});
+
+test.each(['int', { type: 'int', logicalType: 'date' }])('%j is read up to 32 bits, and no further', async (a) => {
+  const serde = await serdeOf(record({ a }));
+  expect(serde.deserialize(framed(1, 'fe ff ff ff 0f'))).toEqual({ a: 2 ** 31 - 1 });
+  expect(serde.deserialize(framed(1, 'ff ff ff ff 0f'))).toEqual({ a: -(2 ** 31) });
+  for (const bytes of ['80 80 80 80 10', '81 80 80 80 10']) {
+    expect(() => serde.deserialize(framed(1, bytes))).toThrow(/CANNOT_DESERIALIZE: .*an int of more than 32 bits/);
+  }
 });
 
 test('a schema that is only "bytes" has no length in front, as with Confluent', async () => {
