@@ -42,13 +42,15 @@ function withoutEnds(committed) {
 
 describe('the simulation', () => {
   it.each(Object.keys(SABOTAGE))('finds wrong results without %s', { timeout: 600_000 }, async (safeguard) => {
+    const wrongResults = /key job-\d+ has \d+ records, and should have/;
     let [seed, wrong] = [0, undefined];
-    while (!wrong && seed < 300)
+    // A seed may fail sooner, at a warning of the runtime's own, which does not show that results are compared.
+    while (!wrongResults.test(wrong?.message) && seed < 300)
       wrong = await simulate(jobTracker, ++seed, SABOTAGE[safeguard]()).then(
         () => undefined,
         (error) => error,
       );
-    expect(wrong?.message).toMatch(/key job-\d+ has \d+ records, and should have/);
+    expect(wrong?.message).toMatch(wrongResults);
     await expect(simulate(jobTracker, seed)).resolves.toBeDefined();
   });
 });

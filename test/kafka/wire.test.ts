@@ -78,10 +78,12 @@ describe.skipIf(lacks('java'))('between Java and weir', () => {
       const output = nameOf(name, 'out');
       codecsSent.set(name, new Set());
       void proxy.loseAnswer('Produce', (request) => {
+        // With its length in front, since the manifest's JSON names the topic too.
+        const field = String.fromCharCode(0, output.length) + output;
+        const at = request.indexOf(field);
         // After the topic come the count of partitions, the first one's number and its batch's size.
-        const at = request.indexOf(output);
         if (at >= 0)
-          codecsSent.get(name).add(request.readInt16BE(at + output.length + 12 + BATCH.attributes) & ATTRIBUTE.codec);
+          codecsSent.get(name).add(request.readInt16BE(at + field.length + 12 + BATCH.attributes) & ATTRIBUTE.codec);
         return false;
       });
       const app = copier(nameOf(name), output, {
