@@ -14,6 +14,7 @@ export interface Backlog extends Partition {
 }
 
 const PROBE = { maxBytes: 16 * 1024, waitMs: 0 };
+const PATIENT = { maxBytes: 1024 * 1024, waitMs: 500 };
 
 /** Without a group, nothing counts as read. */
 export async function backlogOf(log: Log, partitions: readonly Partition[], group?: string): Promise<Backlog[]> {
@@ -34,6 +35,15 @@ export async function backlogOf(log: Log, partitions: readonly Partition[], grou
     });
   }
   return backlogs;
+}
+
+/** Resolves once the transactions that are open there now have ended, which is at their timeout at the latest. */
+export async function transactionsEnded(log: Log, partitions: readonly Partition[]): Promise<void> {
+  const [stable, ends] = [await log.listOffsets(partitions, 'stable'), await log.listOffsets(partitions, 'end')];
+  for (const [i, partition] of partitions.entries()) {
+    const chunks = readRange(log, { ...partition, offset: stable[i]! }, ends[i]!, PATIENT);
+    while (!(await chunks.next()).done);
+  }
 }
 
 export async function hasRecord(log: Log, partition: Partition, from: number, end: number): Promise<boolean> {

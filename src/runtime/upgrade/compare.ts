@@ -1,9 +1,9 @@
 import { quote } from '../../core/errors.js';
-import { bypassed, crossed } from './crossings.js';
-import { type Manifest, type ManifestEntry, manifestWith } from './manifest.js';
+import { crossingsOf } from './crossings.js';
+import { internalName, type Manifest, type ManifestEntry, manifestWith } from './manifest.js';
 
 /** An entry, or one of the user's topics that the topology writes. */
-type Subject = Pick<ManifestEntry, 'name' | 'topic' | 'from'> & { readonly role: keyof typeof NOUNS };
+type Subject = Pick<ManifestEntry, 'name' | 'topic' | 'from' | 'retired'> & { readonly role: keyof typeof NOUNS };
 
 /** One difference between the manifest on the broker and the topology in hand. */
 export interface Change {
@@ -47,7 +47,8 @@ export function changesBetween(stored: Manifest, wanted: Manifest): Change[] {
     if (after === undefined) return before.retired ? [] : [change('removed', before, 'is gone from the topology')];
     const differences = differencesOf(before, after);
     if (before.inputs && after.inputs?.every((input) => !before.inputs!.includes(input))) {
-      differences.push(`no longer follows ${before.inputs.map(quote).join(' or ')}, whose offsets hold its time`);
+      const names = before.inputs.map((input) => quote(input.replace(internalName(''), '')));
+      differences.push(`no longer follows ${names.join(' or ')}, whose offsets hold its time`);
     }
     if (before.retired) differences.unshift('is back, with whatever it held when it was removed');
     return differences.length === 0 ? [] : [change('altered', before, differences.join(', and '))];
@@ -59,16 +60,16 @@ export function changesBetween(stored: Manifest, wanted: Manifest): Change[] {
 function movesBetween(stored: Manifest, wanted: Manifest): Change[] {
   const subjects = subjectsOf(wanted);
   return subjectsOf(stored).flatMap((entry) => {
-    const after = subjects.find(({ role, name }) => role === entry.role && name === entry.name)?.from;
-    if (entry.from === undefined || after === undefined) return [];
-    const feeds = { before: entry.from, after };
-    const move = (type: Change['type'], what: string, atStake: string[]): Change[] => {
+    const from = subjects.find(({ role, name }) => role === entry.role && name === entry.name)?.from;
+    if (entry.retired || entry.from === undefined || from === undefined) return [];
+    const { crossed, bypassed } = crossingsOf({ from: entry.from, manifest: stored }, { from, manifest: wanted });
+    const move = (type: Change['type'], what: string, atStake: readonly string[]): Change[] => {
       const description = `${NOUNS[entry.role]} ${quote(entry.name)} ${what} ${atStake.map(quote).join(' and ')}`;
       return atStake.length === 0 ? [] : [{ type, entry, atStake, description }];
     };
     return [
-      ...move('moved', 'has moved to the other side of', crossed(feeds, stored, wanted)),
-      ...move('bypassing', 'has input that no longer passes through', bypassed(feeds, stored, wanted)),
+      ...move('moved', 'has moved to the other side of', crossed),
+      ...move('bypassing', 'has input that no longer passes through', bypassed),
     ];
   });
 }

@@ -20,10 +20,13 @@ export interface Manifest {
   /** Sorted by `topic`. */
   readonly entries: readonly ManifestEntry[];
   /** The user's topics that the topology writes, by their actual names, with the topics whose records reach each. */
-  readonly outputs?: readonly { readonly topic: string; readonly from: readonly string[] }[];
+  readonly outputs?: readonly { readonly topic: string; readonly from: Feeds }[];
   /** Set while a reset is under way, when state and offsets do not belong together. */
   readonly resetting?: true;
 }
+
+/** The topics whose records reach something with no other topic between, and by how many paths each does. */
+export type Feeds = Readonly<Record<string, number>>;
 
 /** A store, or an internal topic that tasks read. */
 export interface ManifestEntry extends Derivation {
@@ -37,8 +40,8 @@ export interface ManifestEntry extends Derivation {
   readonly value: string;
   readonly partitions: number;
   readonly settings?: Readonly<Record<string, number | string>>;
-  /** The topics whose records reach it, with no other between. Internal ones lack the prefix, here and below. */
-  readonly from?: readonly string[];
+  /** An internal topic goes by its `internalName`, here and in `inputs`. */
+  readonly from?: Feeds;
   /** Of a store whose operation keeps its time in the offsets of these topics. */
   readonly inputs?: readonly string[];
   /** Of a windowed aggregate that emits only when a window closes. */
@@ -47,12 +50,18 @@ export interface ManifestEntry extends Derivation {
   readonly retired?: true;
 }
 
+/** A star stands for the app id. Kafka allows none in a name, so no topic of the user's is taken for an internal one. */
+export function internalName(topic: string): string {
+  return `*-${topic}`;
+}
+
 /** `counts` gives each topic's partitions by its local name. */
 export function manifestOf(plan: Plan, counts: ReadonlyMap<string, number>, naming: Naming): Manifest {
   const derived = derivedStores(plan);
   const feeds = feedsOf(plan);
-  const nameOf = (spec: TopicSpec): string => (spec.internal ? localName(spec) : topicName(spec, naming));
-  const from = (target: StoreSpec | TopicSpec): string[] => feeds(target).map(nameOf).sort();
+  const nameOf = (spec: TopicSpec): string => (spec.internal ? internalName(localName(spec)) : topicName(spec, naming));
+  const from = (target: StoreSpec | TopicSpec): Feeds =>
+    Object.fromEntries([...feeds(target)].map(([spec, paths]) => [nameOf(spec), paths]));
   const stores = plan.stages.flatMap(({ stores, inputs, nodes }) => {
     const finals = nodes.flatMap((node) =>
       node.kind === 'windowAggregate' && node.emitsOnClose ? node.stores[0].name : [],
@@ -77,7 +86,7 @@ export function manifestOf(plan: Plan, counts: ReadonlyMap<string, number>, nami
   });
   const outputs = usersTopics(plan)
     .map((spec) => ({ topic: nameOf(spec), from: from(spec) }))
-    .filter((output) => output.from.length > 0);
+    .filter((output) => Object.keys(output.from).length > 0);
   return manifestWith([...stores, ...topics], outputs);
 }
 
@@ -123,14 +132,15 @@ export function parseManifest(text: string, topic: string): Manifest {
 function isEntry(json: unknown): boolean {
   const entry = (json ?? {}) as Partial<ManifestEntry>;
   const { topic, role, name, key, value, partitions, settings = {} } = entry;
-  const { from = [], inputs = [], tables = [], refersTo = [] } = entry;
+  const { from = {}, inputs = [], tables = [], refersTo = [] } = entry;
   return (
     [name, key, value].every(isText) &&
     (role === 'store' || role === 'repartition' || role === 'source') &&
     // A reset deletes these topics, so one must never be able to stand for any other.
     topic === `${name}-${role === 'store' ? 'changelog' : role}` &&
     Number.isInteger(partitions) &&
-    [from, inputs, tables, refersTo].every((names) => isListOf(names, isText)) &&
+    isFeeds(from) &&
+    [inputs, tables, refersTo].every((names) => isListOf(names, isText)) &&
     typeof settings === 'object' &&
     settings !== null
   );
@@ -138,7 +148,11 @@ function isEntry(json: unknown): boolean {
 
 function isOutput(json: unknown): boolean {
   const { topic, from } = (json ?? {}) as Partial<ManifestEntry>;
-  return isText(topic) && isListOf(from, isText);
+  return isText(topic) && isFeeds(from);
+}
+
+function isFeeds(json: unknown): boolean {
+  return typeof json === 'object' && json !== null && Object.values(json).every(Number.isInteger);
 }
 
 function isListOf(json: unknown, isItem: (item: unknown) => boolean): boolean {

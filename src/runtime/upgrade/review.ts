@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import { quote, WeirError } from '../../core/errors.js';
-import type { Log } from '../../log/log.js';
+import type { Log, Partition } from '../../log/log.js';
 import { partitionsOf } from '../../log/partitions.js';
-import { backlogOf } from '../lag/backlog.js';
+import { backlogOf, transactionsEnded } from '../lag/backlog.js';
 import { changesBetween, judgeUpgrade, type Verdict } from './compare.js';
 import type { Manifest, ManifestEntry } from './manifest.js';
 import { readManifest } from './manifest-topic.js';
@@ -21,11 +21,11 @@ export async function reviewUpgrade(
   log: Log,
   { appId, acceptChanges = [] }: { readonly appId: string; readonly acceptChanges?: readonly string[] },
 ): Promise<Review> {
-  const stored = await readManifest(log, appId);
-  await refuseForeignTopics(wanted, stored, log, appId);
-  if (stored === undefined) return { harmless: [], next: wanted, first: true, needsWriting: true };
   const running = async (): Promise<boolean> => (await log.groupMembers(appId)).length > 0;
-  const { harmless, refused, next } = await judge(stored, wanted, log, { appId, accepted: acceptChanges, running });
+  const verdict = await judgeLatest(wanted, log, { appId, accepted: acceptChanges, running });
+  await refuseForeignTopics(wanted, verdict?.stored, log, appId);
+  if (verdict === undefined) return { harmless: [], next: wanted, first: true, needsWriting: true };
+  const { stored, harmless, refused, next } = verdict;
   if (refused.length > 0) throw unsafeUpgrade(appId, refused);
   return { harmless, next, first: false, needsWriting: !isDeepStrictEqual(stored, next) };
 }
@@ -36,16 +36,15 @@ export async function reviewUpgrade(
  * store first, if there is one.
  */
 export async function reviewTakingBack(wanted: Manifest, log: Log, appId: string): Promise<Manifest | undefined> {
-  const stored = await readManifest(log, appId);
-  if (stored === undefined) return undefined;
   // A version with other stores or topics has no tasks while this one has.
   const running = (): Promise<boolean> => Promise.resolve(false);
-  const verdict = await judge(stored, wanted, log, { appId, accepted: [], running });
-  // A real move waits until this version has stopped, so what looks like one undoes a feed that was added.
-  const refused = verdict.refused.filter(({ type }) => type !== 'moved');
+  const verdict = await judgeLatest(wanted, log, { appId, accepted: [], running });
+  if (verdict === undefined) return undefined;
+  // One that has only moved something may be running other tasks now, so it does not help that nothing waits.
+  const refused = [...verdict.refused, ...verdict.harmless.filter(({ type }) => type === 'moved')];
   if (refused.length > 0) throw superseded(appId, refused);
   // Versions with the same topics share the tasks, and would take turns to write.
-  return isDeepStrictEqual(liveTopics(stored), liveTopics(wanted)) ? undefined : verdict.next;
+  return isDeepStrictEqual(liveTopics(verdict.stored), liveTopics(wanted)) ? undefined : verdict.next;
 }
 
 function liveTopics({ entries }: Manifest): string[] {
@@ -57,6 +56,20 @@ interface Setting {
   readonly accepted: readonly string[];
   /** Whether an instance of the stored version may still write. */
   readonly running: () => Promise<boolean>;
+}
+
+/** Undefined if there is no manifest. */
+async function judgeLatest(
+  wanted: Manifest,
+  log: Log,
+  setting: Setting,
+): Promise<(Verdict & { readonly stored: Manifest }) | undefined> {
+  const stored = await readManifest(log, setting.appId);
+  if (stored === undefined) return undefined;
+  const verdict = await judge(stored, wanted, log, setting);
+  // What was found in use may be the work of a peer that has upgraded to this very version meanwhile.
+  const outdated = verdict.refused.length > 0 && !isDeepStrictEqual(stored, await readManifest(log, setting.appId));
+  return outdated ? judgeLatest(wanted, log, setting) : { ...verdict, stored };
 }
 
 async function judge(stored: Manifest, wanted: Manifest, log: Log, setting: Setting): Promise<Verdict> {
@@ -102,8 +115,14 @@ async function topicsInUse(entries: readonly ManifestEntry[], log: Log, setting:
   for (const [i, { topic, role, retired }] of entries.entries()) {
     const info = topics[i];
     if (info === undefined) continue;
-    const backlogs = await backlogOf(log, partitionsOf(info), role === 'store' ? undefined : appId);
-    if ((running && !retired) || backlogs.some(({ lag }) => lag > 0)) inUse.add(topic);
+    const group = role === 'store' ? undefined : appId;
+    if ((running && !retired) || (await holdsUnread(log, partitionsOf(info), group))) inUse.add(topic);
   }
   return inUse;
+}
+
+async function holdsUnread(log: Log, partitions: readonly Partition[], group: string | undefined): Promise<boolean> {
+  // A killed instance's open transaction would hide what others have committed behind it.
+  await transactionsEnded(log, partitions);
+  return (await backlogOf(log, partitions, group)).some(({ lag }) => lag > 0);
 }

@@ -1,5 +1,6 @@
 import { expect, it } from 'vitest';
-import { defineTopology, json, string, topic } from 'weir-streams';
+import { defineTopology, json, keyValueStore, string, topic } from 'weir-streams';
+import { readManifest } from '../../../src/runtime/upgrade/manifest-topic.js';
 import { counter, input, output, setUp } from './set-up.js';
 
 /** The input goes through the topics `a` and `b`, and the counter takes it at one of the three places. */
@@ -107,4 +108,80 @@ it('input may enter a repartition in a rolling deploy, but not leave it and over
   await expect(start(merging(false))).rejects.toThrow(
     /"rows" has input that no longer passes through "r-repartition": unread records in .* would be overtaken/,
   );
+});
+
+/** Each letter is a branch to the output: `s` from the input itself, and `r` from behind a repartition. */
+const branching = (places) =>
+  defineTopology('app', (builder) => {
+    const s = builder.stream(input);
+    const r = s.repartition({ name: 'r' });
+    r.toTable({ name: 'users' });
+    for (const place of places) ({ s, r })[place].filter(() => true).to(output);
+  });
+
+it.each([
+  ['ss', 'sr'],
+  ['sr', 'rr'],
+  ['rr', 'sr'],
+  ['sr', 'ss'],
+  ['ssr', 'rr'],
+])('one branch of several cannot move across a repartition: %s to %s', async (before, after) => {
+  const { start } = await setUp();
+  await start(branching(before));
+  await expect(start(branching(after))).rejects.toThrow('"out" has moved to the other side of "r-repartition"');
+});
+
+it.each([
+  ['s', 'sr'],
+  ['r', 'sr'],
+  ['sr', 'ssrr'],
+])('branches may be added in a rolling deploy, and taken back: %s to %s', async (before, after) => {
+  const { start } = await setUp();
+  const apps = [];
+  for (const places of [before, after, before]) apps.push(await start(branching(places)));
+  for (const app of apps) await app.ready();
+  expect(apps.map(({ status }) => status.state)).toEqual(['running', 'running', 'running']);
+});
+
+it.each(['users-changelog', 'r-repartition', '__proto__'])(
+  'a move is seen when the input is called %s',
+  async (name) => {
+    const { log, start } = await setUp();
+    await log.createTopics([{ name, partitions: 1 }]);
+    const topicNames = { in: name };
+    await start(branching('s'), { topicNames });
+    await expect(start(branching('r'), { topicNames })).rejects.toThrow('"out" has moved to the other side of');
+  },
+);
+
+it('input cannot move behind a repartition by way of a second one', async () => {
+  const merging = (behind) =>
+    defineTopology('app', (builder) => {
+      const [one, other] = [builder.stream(input), builder.stream(topic('side', { key: string(), value: json() }))];
+      const a = one.repartition({ name: 'a' });
+      const b = (behind ? other.merge(a) : other).repartition({ name: 'b' });
+      (behind ? b : b.merge(one)).to(output);
+    });
+  const { start } = await setUp();
+  await start(merging(false), { partitions: 1 });
+  await expect(start(merging(true))).rejects.toThrow('"out" has moved to the other side of "a-repartition"');
+});
+
+it("a transformer may read a table's store from code that comes before or after it", async () => {
+  const rows = keyValueStore('rows', { key: string(), value: json() });
+  const reading = (tableFirst) =>
+    defineTopology('app', (builder) => {
+      const stream = builder.stream(input);
+      const counts = stream.groupBy(() => 'k').count({ name: 'n' });
+      const steps = [
+        () => counts.mapValues((count) => count).store(rows),
+        () => stream.transformValues(() => ({ transform: () => undefined }), { stores: [rows] }).to(output),
+      ];
+      for (const step of tableFirst ? steps : steps.reverse()) step();
+    });
+  const { log, start } = await setUp();
+  await start(reading(true));
+  const before = await readManifest(log, 'app');
+  await start(reading(false));
+  expect(await readManifest(log, 'app')).toEqual(before);
 });

@@ -27,6 +27,24 @@ export function counter({ name = 'counts', before = (stream) => stream, ...optio
 }
 export const repartitioned = counter({ before: (stream) => stream.repartition({ name: 'again' }) });
 
+/** Holds back the first answer of `method` whose arguments match, until `release`. `held` resolves once there is one. */
+export function holding(method, matches) {
+  let [reached, release, used] = [undefined, undefined, false];
+  const [held, released] = [new Promise((done) => (reached = done)), new Promise((done) => (release = done))];
+  function through(log) {
+    const ask = log[method].bind(log);
+    log[method] = async (...args) => {
+      const answer = await ask(...args);
+      if (used || !matches(...args)) return answer;
+      used = true;
+      reached();
+      return released.then(() => answer);
+    };
+    return log;
+  }
+  return { through, held, release };
+}
+
 export async function setUp(partitions = 1) {
   const cluster = new EmbeddedCluster();
   const log = cluster.connect();
@@ -38,11 +56,12 @@ export async function setUp(partitions = 1) {
     batch.append(key, value, time, []);
     await writer.send([{ topic, partition: 0, batches: batch.take() }]);
   };
-  const start = async (topology, options = {}) => {
+  /** `through` can put delays between the application and its log. */
+  const start = async (topology, options = {}, through = (own) => own) => {
     const app = assembleApp(
       topology,
       { logger: silentLogger, ...options },
-      { log: cluster.connect(), temporary: true },
+      { log: through(cluster.connect()), temporary: true },
     );
     onTestFinished(() => app.stop());
     await app.start();

@@ -1,8 +1,9 @@
 import { expect, it } from 'vitest';
 import { defineTopology, json, string, topic } from 'weir-streams';
+import { BatchWriter } from '../../../src/log/batch/batch-writer.js';
 import { readManifest, writeManifest } from '../../../src/runtime/upgrade/manifest-topic.js';
 import { reviewTakingBack } from '../../../src/runtime/upgrade/review.js';
-import { counter, input, repartitioned, setUp } from './set-up.js';
+import { counter, holding, input, output, repartitioned, setUp } from './set-up.js';
 
 const withTally = counter({
   before(stream) {
@@ -94,4 +95,72 @@ it('an old instance goes on beside a version whose store takes more input', asyn
   await run(merging(true));
   await send('app-again-repartition');
   expect(await reviewTakingBack(old, log, 'app')).toBeUndefined();
+});
+
+it('an old instance goes on beside a version that also sends some input through a repartition', async () => {
+  const merging = (more) =>
+    defineTopology('app', (builder) => {
+      const [one, other] = [builder.stream(input), builder.stream(topic('side', { key: string(), value: json() }))];
+      one.to(output);
+      (more ? one.merge(other) : other).repartition({ name: 'r' }).to(output);
+    });
+  const { log, run, send } = await setUp();
+  await run(merging(false), { partitions: 1 });
+  const old = await readManifest(log, 'app');
+  await run(merging(true));
+  await send('app-r-repartition');
+  expect(await reviewTakingBack(old, log, 'app')).toBeUndefined();
+});
+
+it('an old instance that missed a move takes no tasks, though nothing waits', async () => {
+  const copying = (behind) =>
+    defineTopology('app', (builder) => {
+      const stream = builder.stream(input);
+      const again = stream.repartition({ name: 'again' });
+      (behind ? again : stream).to(output);
+    });
+  const { log, run } = await setUp();
+  await run(copying(false));
+  const old = await readManifest(log, 'app');
+  await run(copying(true));
+  await expect(reviewTakingBack(old, log, 'app')).rejects.toThrow('"out" has moved to the other side of');
+});
+
+it('a start is not refused for a store that a peer of its version has revived and filled meanwhile', async () => {
+  const { log, send, start } = await setUp();
+  await (await start(withTally)).stop();
+  await (await start(counter())).stop();
+  expect((await readManifest(log, 'app')).entries).toContainEqual(expect.objectContaining({ retired: true }));
+  const { through, held, release } = holding('listOffsets', ([{ topic }]) => topic === 'app-tally-changelog');
+  const slow = start(withTally, {}, through);
+  await held;
+  const quick = await start(withTally);
+  await send();
+  await quick.caughtUp();
+  release();
+  await (await slow).ready();
+  expect((await slow).status.state).toBe('running');
+});
+
+it.each([
+  ['is refused if records wait behind it', true],
+  ['goes ahead if nothing does', false],
+])('an upgrade waits for an open transaction in a repartition that it removes, and %s', async (_, waiting) => {
+  const { log, run, send, start } = await setUp();
+  await run(repartitioned);
+  const killed = log.writer({ transactionalId: 'killed', transactionTimeoutMs: 10_000 });
+  await killed.reset();
+  const batch = new BatchWriter();
+  batch.append('k', '1', 0, []);
+  await killed.send([{ topic: 'app-again-repartition', partition: 0, batches: batch.take() }]);
+  if (waiting) await send('app-again-repartition');
+  const { through, held, release } = holding('fetch', ([{ topic }]) => topic === 'app-again-repartition');
+  const outcome = start(counter(), {}, through).then(
+    () => 'started',
+    (error) => error.message,
+  );
+  await Promise.race([held, outcome]);
+  await killed.reset();
+  release();
+  expect(await outcome).toMatch(waiting ? 'unread records in "app-again-repartition" would be orphaned' : 'started');
 });
