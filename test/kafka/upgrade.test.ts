@@ -18,9 +18,18 @@ async function setUp() {
   await writer.reset();
   return {
     send: () => writer.send([0, 1].map((partition) => ({ topic: t.topic, partition, batches: batchOf('x') }))),
-    /** Starts a version that counts all records under each of the names. */
+    /** Puts a record into the repartition topic, behind a transaction that is left to time out. */
+    async hideRecord() {
+      const record = () => [{ topic: `${appId}-all-repartition`, partition: 0, batches: batchOf('x') }];
+      const killed = t.log.writer({ transactionalId: uniqueName('killed'), transactionTimeoutMs: 2000 });
+      await killed.reset();
+      await killed.send(record());
+      await writer.send(record());
+    },
+    /** Starts a version that counts all records under each of the names. With none, it has no repartition. */
     async start(...names) {
       const topology = defineTopology(appId, (builder) => {
+        if (names.length === 0) return builder.stream(input).forEach(() => undefined);
         const all = builder.stream(input).groupBy(() => 'all', { name: 'all', value: bytes() });
         for (const name of names) all.count({ name });
       });
@@ -54,4 +63,11 @@ describe('a rolling deploy', () => {
       6, 4,
     ]);
   });
+});
+
+it('an upgrade sees a record that waits behind the open transaction of a killed instance', async () => {
+  const { start, hideRecord } = await setUp();
+  await (await start('first')).stop();
+  await hideRecord();
+  await expect(start()).rejects.toThrow(/unread records in ".*-all-repartition" would be orphaned/);
 });
