@@ -1,7 +1,7 @@
 // Suppress holds a window for each of n keys. One last record lets them all go.
 import { defineTopology, json, safeInt64, tumbling, string, topic, windowed } from 'weir-streams';
 
-const windows = tumbling('1h');
+const windows = tumbling('1h', { grace: 0 });
 const events = topic('events', { key: string(), value: json() });
 const counts = topic('counts', { key: windowed(string(), windows), value: safeInt64() });
 

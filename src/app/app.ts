@@ -9,7 +9,10 @@ export interface App extends AsyncDisposable {
   start(): Promise<void>;
   /** Resolves once this instance's tasks are restored and running. */
   ready(): Promise<void>;
-  /** Resolves once the input that exists now has been committed, by all instances and through every repartition. */
+  /**
+   * Resolves once the input that exists now has been committed, by all instances and through every repartition. Unless
+   * more arrives meanwhile, every partition then counts as idle, and what that closes is committed too.
+   */
   caughtUp(): Promise<void>;
   /** Commits and closes. After `timeout` (default `'30s'`) it gives up what is not committed, which is done again later. */
   stop(options?: { readonly timeout?: Duration }): Promise<void>;

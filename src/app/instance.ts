@@ -41,6 +41,7 @@ export interface Parts extends Reach {
   readonly temporary?: boolean;
   readonly placeOf?: (origin: Origin) => string;
   readonly onHalt?: Environment['onHalt'];
+  readonly aheadAdvice?: string;
   /** Set by a caller that tells of a failure itself, which is then not logged. */
   readonly silentFailure?: boolean;
   /** For what users cannot set. */
@@ -117,13 +118,22 @@ export class Instance implements App {
     await this.activity.until(() => this.state === 'running', this.signal);
   }
 
-  async caughtUp(): Promise<void> {
+  caughtUp(): Promise<void> {
+    return this.#catchUp(false);
+  }
+
+  /** As `caughtUp`, but takes the input for complete, and closes every window, join and buffer. */
+  finish(): Promise<void> {
+    return this.#catchUp(true);
+  }
+
+  async #catchUp(final: boolean): Promise<void> {
     this.#requireStart('caughtUp');
     for (;;) {
       await this.start();
       const worker = this.worker!;
       try {
-        return await allCaughtUp(worker, worker.signal);
+        return await allCaughtUp(worker, worker.signal, final);
       } catch (error) {
         if (this.#phase === 'started' && !worker.signal.aborted) throw error;
       }
@@ -206,10 +216,10 @@ export class Instance implements App {
 
   #run(storage: Storage, address: string | undefined): Promise<never> {
     const { clock, logger, counters, activity } = this;
-    const { log, wallClock = clock, placeOf = describeOrigin, onHalt } = this.#parts;
+    const { log, wallClock = clock, placeOf = describeOrigin, onHalt, aheadAdvice } = this.#parts;
     const settings = { ...this.settings, address };
     return runWorkers(
-      { settings, log, storage, clock, wallClock, logger, counters, activity, placeOf, onHalt },
+      { settings, log, storage, clock, wallClock, logger, counters, activity, placeOf, onHalt, aheadAdvice },
       {
         graph: this.graph,
         plan: this.plan,

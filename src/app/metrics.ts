@@ -5,7 +5,7 @@ import type { Snapshot } from './snapshot.js';
 type Sample = readonly [value: number, labels?: Readonly<Record<string, string | number>>, suffix?: string];
 type Metric = readonly [help: string, samples: (snapshot: Snapshot) => readonly Sample[]];
 
-/** A name that ends in `_total` is a counter, one in `_seconds` a histogram, and any other a gauge. */
+/** A name that ends in `_total` is a counter, that of the commits a histogram, and any other a gauge. */
 const METRICS: Readonly<Record<string, Metric>> = {
   weir_ready: ['1 while all tasks are restored and running', ({ state }) => [[Number(state === 'running')]]],
   weir_tasks: [
@@ -19,6 +19,15 @@ const METRICS: Readonly<Record<string, Metric>> = {
   weir_lag_records: [
     'Committed input that has not been processed',
     ({ inputs }) => inputs.map(({ lag, topic, partition }) => [lag, { topic, partition }]),
+  ],
+  weir_event_time_lag_seconds: [
+    "How far a task's event time is behind the wall clock",
+    ({ tasks, wallTime }) =>
+      tasks.flatMap(({ id, time }): Sample[] => (time === undefined ? [] : [[(wallTime - time) / 1000, { task: id }]])),
+  ],
+  weir_records_ahead_total: [
+    'Records whose timestamps were too far ahead to move time',
+    ({ totals }) => [[totals.recordsAhead]],
   ],
   weir_records_in_total: [
     'Records that entered a node',
@@ -94,7 +103,7 @@ export function metricsText(workers: readonly (Snapshot | undefined)[]): Promise
         labels: { ...labels, ...(workers.length > 1 && { worker }) },
       })),
     );
-    const type = name.endsWith('_total') ? 'counter' : name.endsWith('_seconds') ? 'histogram' : 'gauge';
+    const type = name.endsWith('_total') ? 'counter' : name === 'weir_commit_seconds' ? 'histogram' : 'gauge';
     return { name, help, type, values, aggregator: 'sum' };
   });
   return AggregatorRegistry.aggregate([metrics.filter(({ values }) => values.length > 0)]).metrics();

@@ -40,6 +40,10 @@ export interface AppOptions {
   readonly memory?: Size;
   /** The longest time between commits. With no input waiting it commits after a fifth of it. Default: `'100ms'`. */
   readonly commitInterval?: Duration;
+  /** How long an input partition that gets no records keeps windows, joins and timers waiting. Default: `'5s'`. */
+  readonly idleAfter?: Duration;
+  /** A record whose timestamp is further ahead than this is processed, but moves no time. Default: `'5m'`. */
+  readonly maxTimeAhead?: Duration;
   /** How long an instance may be silent before its tasks move. Default: `'10s'`. */
   readonly sessionTimeout?: Duration;
   /** How long one commit may take. A crashed instance can keep readers waiting this long. Default: `'10s'`. */

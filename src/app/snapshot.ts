@@ -6,6 +6,7 @@ import type { AppStatus } from './status.js';
 
 /** All that one worker tells about itself, for metrics and the console. It is plain data, and no public interface. */
 export interface Snapshot extends AppStatus {
+  readonly wallTime: number;
   readonly address: string | undefined;
   readonly edges: readonly { readonly from: string; readonly to: string; readonly count: number }[];
   readonly inputs: readonly {
@@ -17,7 +18,7 @@ export interface Snapshot extends AppStatus {
   readonly stores: readonly StoreSnapshot[];
   readonly totals: Pick<
     Counters,
-    'commits' | 'commitMs' | 'commitsWithin' | 'failedCommits' | 'rebalances' | 'restoredRecords'
+    'commits' | 'commitMs' | 'commitsWithin' | 'failedCommits' | 'rebalances' | 'restoredRecords' | 'recordsAhead'
   >;
   readonly errors: readonly RecentError[];
 }
@@ -38,10 +39,11 @@ export async function takeSnapshot(
   counters: Counters,
   worker: Worker | undefined,
 ): Promise<Snapshot> {
-  const { commits, commitMs, commitsWithin, failedCommits, rebalances, restoredRecords } = counters;
+  const { commits, commitMs, commitsWithin, failedCommits, rebalances, restoredRecords, recordsAhead } = counters;
   // Before any wait, so that all the counts are of one moment.
   const counted = {
     ...status,
+    wallTime: worker?.env.wallClock.now() ?? 0,
     address: worker?.env.settings.address,
     edges: graph.nodes.flatMap(({ id, label }) =>
       [...counters.nodes[id]!.passed].map(([child, { count }]) => ({
@@ -50,7 +52,7 @@ export async function takeSnapshot(
         count,
       })),
     ),
-    totals: { commits, commitMs, commitsWithin, failedCommits, rebalances, restoredRecords },
+    totals: { commits, commitMs, commitsWithin, failedCommits, rebalances, restoredRecords, recordsAhead },
     errors: [...counters.recentErrors],
   };
   const [inputs, stores] = worker ? await Promise.all([lagsOf(worker), storesOf(worker)]) : [[], []];

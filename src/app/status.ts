@@ -26,6 +26,10 @@ export interface TaskStatus {
   readonly state: 'waiting' | 'restoring' | 'running' | 'standby';
   /** Input records that it has yet to process. While it restores or stands by, changelog records. */
   readonly lag: number;
+  /** The event time that it has reached, in epoch milliseconds, once it runs and has had a record. */
+  readonly time?: number;
+  /** The input partition, its own or one upstream, that keeps its records waiting or its windows open. */
+  readonly heldBy?: { readonly topic: string; readonly partition: number };
 }
 
 /** The records that one operation has seen in this process. */
@@ -55,7 +59,12 @@ export function taskStatuses({ term, crew }: Worker): TaskStatus[] {
   const active = term.active.map(({ id }): TaskStatus => {
     const task = crew.tasks.get(id);
     if (task === undefined) return { id, state: term.replicas.has(id) ? 'restoring' : 'waiting', lag: behind(id) };
-    return { id, state: task.running ? 'running' : 'waiting', lag: sum(task.inputs.map(({ lag }) => lag ?? 0)) };
+    const [{ time }, by] = [task, task.heldBy?.by];
+    return {
+      ...{ id, state: task.running ? 'running' : 'waiting', lag: sum(task.inputs.map(({ lag }) => lag ?? 0)) },
+      ...(time >= 0 && { time }),
+      ...(by && { heldBy: { topic: by.topic, partition: by.partition } }),
+    };
   });
   return [...active, ...term.standby.map(({ id }): TaskStatus => ({ id, state: 'standby', lag: behind(id) }))];
 }

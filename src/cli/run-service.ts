@@ -50,9 +50,9 @@ export async function runService(invocation: Invocation, stop: AbortSignal, sibl
 async function work(app: Instance, { settings, logger }: Invocation): Promise<void> {
   try {
     await app.start();
-    await app.ready();
-    logger.info({ appId: app.settings.appId }, 'Running');
-    await (settings.untilCaughtUp ? app.caughtUp() : app.done);
+    // Before the first record, so that a bounded run never waits for a quiet partition.
+    const ended = settings.final ? app.finish() : settings.untilCaughtUp ? app.caughtUp() : app.done;
+    await Promise.all([app.ready().then(() => logger.info({ appId: app.settings.appId }, 'Running')), ended]);
   } catch (error) {
     if (!isWeirError(error, 'WEIR_STOPPED')) throw error;
   }

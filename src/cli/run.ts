@@ -34,6 +34,8 @@ export async function run(invocation: Invocation<RunFlags>): Promise<number> {
   if (settings.brokers === undefined) {
     throw usage('give --input FILE to run on a file, or --brokers HOST:PORT (or WEIR_BROKERS) to run on Kafka.');
   }
+  if (settings.final && !settings.untilCaughtUp)
+    throw usage('--final ends a bounded run, so it needs --until-caught-up.');
   if (flags.records) throw usage('--records says what a file holds, so it needs --input.');
 
   const worker = flags.workerIndex === undefined ? undefined : Number(flags.workerIndex);

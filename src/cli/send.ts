@@ -1,3 +1,4 @@
+import { DEFAULT_AHEAD_MS } from '../app/settings/defaults.js';
 import { systemClock } from '../core/clock.js';
 import { WeirError } from '../core/errors.js';
 import type { Pending } from '../core/pending.js';
@@ -60,7 +61,9 @@ export function send(invocation: Invocation<InputFlags>): Promise<void> {
     const stop = stopSignal(false, logger);
     const hideProgress = showProgress(process.stderr, () => progressOf(lanes, loader.added));
     try {
-      await merge(lanes, taker, stop).finally(() => (failed ? undefined : flush()));
+      await merge(lanes, taker, invocation.settings.maxTimeAhead ?? DEFAULT_AHEAD_MS, stop).finally(() =>
+        failed ? undefined : flush(),
+      );
     } catch (error) {
       if (!stop.aborted || error !== stop.reason) throw error;
       throw new WeirError('WEIR_STOPPED', `${String(error)} came after ${counted(written, 'record')} had been sent.`);

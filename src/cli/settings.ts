@@ -14,6 +14,7 @@ const ALL_SETTINGS = {
   ...SECURITY_SETTINGS,
   ...PEER_SETTINGS,
   untilCaughtUp: { read: yesOrNo, value: '', help: 'exits once the input that exists at the start is committed' },
+  final: { read: yesOrNo, value: '', help: 'with --until-caught-up: closes all windows, joins and buffers first' },
   workers: { read: whole(1, 256), value: 'n', help: 'runs this many processes, which share --memory (default: 1)' },
   logLevel: { read: oneOf(...LOG_LEVELS), value: 'level', help: 'debug, info (the default), warn or error' },
   logFormat: {

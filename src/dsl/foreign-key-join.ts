@@ -74,6 +74,7 @@ export function addForeignKeyJoin(
       joiner: checkFunction(joiner, `The second argument of ${operation}()`),
       foreignKey: checkFunction(given.foreignKey, `foreignKey of ${operation}()`),
       left: left.view,
+      leftValue: left.value !== undefined && left.sendPrevious() ? left.value : undefined,
       stores: [results, references, ...storesOf(left.view)],
       writes: [subscriptions],
       sendsPrevious: false,

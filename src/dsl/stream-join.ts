@@ -5,6 +5,7 @@ import { checkName } from '../topology/names.js';
 import type { StoreSpec } from '../topology/node.js';
 import { badTopology, checkFunction, checkOptions, positiveMillis } from '../topology/options.js';
 import { defineStore } from '../topology/store.js';
+import { DEFAULT_GRACE_MS } from '../topology/windows.js';
 import type { JoinType } from '../topology/table-nodes.js';
 import type { NewValue } from './callbacks.js';
 import { givenSerde, serdesOf, type Flow } from './flow.js';
@@ -19,7 +20,7 @@ export interface StreamJoinOptions<R> extends NewValue<R> {
   readonly before?: Duration;
   /** How much later than this stream's record the other's may be. Default: 0, if `before` is given. */
   readonly after?: Duration;
-  /** How much longer records are kept, for partners that come out of order. Default: 0. */
+  /** How much longer records are kept, for partners that come out of order. Default: `'10s'`. */
   readonly grace?: Duration;
 }
 
@@ -48,7 +49,7 @@ export function addStreamJoin(left: Flow, right: Flow, type: JoinType, joiner: u
     throw badTopology(`${where} must know how far apart two records may be. Give it before, after or both.`);
   }
   const millis = (option: 'before' | 'after' | 'grace'): number =>
-    toMillis(given[option] ?? 0, `The option ${option} of ${where}`);
+    toMillis(given[option] ?? (option === 'grace' ? DEFAULT_GRACE_MS : 0), `The option ${option} of ${where}`);
   const timing = { before: millis('before'), after: millis('after'), grace: millis('grace') };
   const idle = given.closeAfterIdle;
 
@@ -60,7 +61,6 @@ export function addStreamJoin(left: Flow, right: Flow, type: JoinType, joiner: u
     defineStore('join-window', `${name}-${side}`, serdesOf(flow));
   const { key } = serdesOf(first);
   const waiting = defineStore('join-waiting', `${name}-waiting`, { key, value: bytes() });
-  const upstream = new Set([first, second].flatMap(({ draft, node }) => [...draft.storesUpTo(node)]));
 
   const node = left.draft.add(
     {
@@ -70,7 +70,6 @@ export function addStreamJoin(left: Flow, right: Flow, type: JoinType, joiner: u
       joiner: checkFunction(joiner, `The second argument of ${operation}()`),
       ...timing,
       ...(idle !== undefined && { closeAfterIdle: positiveMillis(idle, `The option closeAfterIdle of ${where}`) }),
-      references: [...upstream].filter(({ kind }) => kind === 'join-references'),
       stores: [storeOf(first, 'left'), storeOf(second, 'right'), waiting],
     },
     { name },

@@ -1,6 +1,7 @@
+import type { Duration } from '../core/duration.js';
 import { quote, WeirError } from '../core/errors.js';
 import { sortOf } from '../serde/refusal.js';
-import { badTopology, checkOptions } from '../topology/options.js';
+import { badTopology, checkOptions, positiveMillis } from '../topology/options.js';
 import { storeSpecOf, type StoreDefinition } from '../topology/store.js';
 import type { TransformNode } from '../topology/stream-nodes.js';
 import type { Named } from './callbacks.js';
@@ -19,6 +20,11 @@ export interface TransformOptions extends Named {
    * input's order. Above 1, a call may touch only its own key. Default: 1.
    */
   readonly concurrency?: number;
+  /**
+   * Once the task has had neither input nor lag for this long, its `'stream'` timers follow the wall clock. So they fire
+   * in order within a backlog, and also when all falls silent. Default: only records fire them.
+   */
+  readonly fireAfterIdle?: Duration;
 }
 
 export function addTransform(
@@ -33,6 +39,7 @@ export function addTransform(
     'stores',
     'local',
     'concurrency',
+    'fireAfterIdle',
     'value',
     ...(rekeys ? ['key' as const] : []),
   ]);
@@ -52,7 +59,17 @@ export function addTransform(
         'records could be in different tasks. Add .repartition({ name }) before it, or say { local: true } if that is intended.',
     );
   }
-  const node = flow.draft.add({ kind, parents: [flow.node], supplier, stores, listed, timers, concurrency }, { name });
+  const idle = given.fireAfterIdle;
+  if (idle !== undefined && timers === undefined) {
+    throw badTopology(`${where} has the option fireAfterIdle, but no timers. Give it a name and an onTimer method.`);
+  }
+  const node = flow.draft.add(
+    {
+      ...{ kind, parents: [flow.node], supplier, stores, listed, timers, concurrency },
+      ...(idle !== undefined && { fireAfterIdle: positiveMillis(idle, `The option fireAfterIdle of ${where}`) }),
+    },
+    { name },
+  );
   const key = rekeys ? undefined : flow.key;
   const rekeyed = flow.rekeyed || rekeys;
   return withSerdes({ ...flow, node, key, value: undefined, rekeyed, tombstones: true }, given, kind);

@@ -8,6 +8,7 @@ import type { Journal } from '../state/journal.js';
 import type { Node } from '../topology/graph.js';
 import type { GlobalSpec, NodeId, StoreSpec, TopicSpec } from '../topology/node.js';
 import type { Hold } from './async/pool.js';
+import type { EventTime } from './event-time.js';
 
 /** Takes a record all the way downstream. The caller sends no other until the result, if there is one, has resolved. */
 export type Step = (record: StreamRecord) => Pending;
@@ -62,8 +63,12 @@ export interface Scope {
   readonly clock: Clock;
   /** The topology's wall clock, which a test moves by hand. */
   wallTime(): number;
-  /** The highest timestamp that the task has read, or -1. Behind a concurrent node, as of the records that have left it. */
+  /**
+   * The highest timestamp that the task has read, or -1, but not past what a source may still send. A record is not held
+   * back so: it sees its own partition's time. Behind a concurrent node, it is as of the records that have left that.
+   */
   streamTime(): number;
+  readonly time: EventTime;
   /** The origin for output that no input record caused. */
   readonly noOrigin: Origin;
   readonly journal: Journal;
@@ -78,6 +83,8 @@ export interface Scope {
   shared<T>(key: unknown, create: () => T): T;
   /** Gives a function that counts one record as dropped by this node. A worker logs `warning` at the first. */
   dropCounter(reason: string, warning?: string): () => void;
+  /** Those of the task. */
+  readonly nodes: readonly Node[];
   /** The nodes that take this one's output. */
   readonly children: readonly Node[];
   /** The step into one child, for a node that picks among its children. `next` goes to all of them, in order. */
@@ -92,6 +99,8 @@ export interface Scope {
 
   /** If the unit in hand fails and is skipped, what it did up to here stays. `origin` is the record to blame. */
   savepoint(origin?: Origin): void;
+  /** Does work in a record's unit that is not that record's own, so that skipping a failure in it spares the record. */
+  attempt(work: () => Pending): Pending;
   /** Says that a duty may have become due, outside any unit. */
   wake(): void;
   /** The wall-clock time since which neither this task nor any upstream of it has had input, or undefined if one has lag. */
@@ -122,5 +131,5 @@ export interface Mark {
 /** They are stored with the offsets, so none can be renamed. */
 export const MARK_NAMES = [
   ...(['now', 'lifetime', 'floor', 'closed', 'closed-windows'] as const),
-  ...(['highest', 'l-sequence', 'r-sequence', 'tickets', 'arrivals'] as const),
+  ...(['highest', 'l-sequence', 'r-sequence', 'tickets', 'arrivals', 'held', 'due'] as const),
 ];

@@ -5,13 +5,19 @@ import { areHeaders, type RecordHeaders, HEADERS_ADVICE, type StreamRecord } fro
 import { sortOf } from '../serde/refusal.js';
 import type { Output } from '../topology/transformer.js';
 import { eachInTurn, isIterable } from './callback.js';
+import type { EventTime } from './event-time.js';
 import type { Step } from './operator.js';
 
 /** Sends what a transformer returned downstream. `cause` has the defaults; its key is undefined if it has none. */
 export type Emit = (outputs: unknown, cause: StreamRecord) => Pending;
 
-export function emitter(keepsKey: boolean, next: Step): Emit {
-  const emitOne = (output: unknown, cause: StreamRecord): Pending => next(recordOf(output, cause, keepsKey));
+/** `time` is told of the outputs that have a timestamp of their own. */
+export function emitter(keepsKey: boolean, next: Step, time?: Pick<EventTime, 'retime'>): Emit {
+  const emitOne = (output: unknown, cause: StreamRecord): Pending => {
+    const record = recordOf(output, cause, keepsKey);
+    if (record.timestamp !== cause.timestamp) time?.retime(record.timestamp);
+    return next(record);
+  };
   const emitSeveral = (outputs: Iterable<unknown>, cause: StreamRecord): Pending =>
     eachInTurn(outputs, (output) => emitOne(output, cause));
   const emitLater = (outputs: PromiseLike<unknown>, cause: StreamRecord): Pending =>

@@ -1,5 +1,5 @@
 import { quote, WeirError } from '../core/errors.js';
-import { isThenable, type Pending } from '../core/pending.js';
+import { andThen, isThenable, type Pending } from '../core/pending.js';
 import { NO_HEADERS, type StreamRecord } from '../core/record.js';
 import type { TransformNode } from '../topology/stream-nodes.js';
 import type { TransformerContext, Tick, Timer } from '../topology/transformer.js';
@@ -24,9 +24,14 @@ export function hostTransformer(
   next: Step,
   scope: Scope,
   calls: Calls,
-): { transformer: SomeTransformer; context: TransformerContext; operator: Exclude<Operator, Step> } {
+): {
+  transformer: SomeTransformer;
+  context: TransformerContext;
+  timers: Timers | undefined;
+  operator: Exclude<Operator, Step>;
+} {
   const transformer = newTransformer(node);
-  const emit = emitter(node.kind === 'transformValues', next);
+  const emit = emitter(node.kind === 'transformValues', next, scope.time);
   const schedules = transformer.onTick && new Schedules(scope, (tick) => calls.run(tick.at, onTick, tick));
   const timers = node.timers && new Timers(node, scope, calls, (timer) => calls.run(timer.at, onTimer, timer, timer));
   const { setTimer, clearTimer } = timers ?? noTimers(node.label);
@@ -64,8 +69,9 @@ export function hostTransformer(
     return isThenable(result) ? Promise.resolve(result).then(started) : started();
   };
 
+  const input: Step = (record) => calls.run(record.timestamp, onRecord, record, record);
   const operator: Exclude<Operator, Step> = {
-    input: (record) => calls.run(record.timestamp, onRecord, record, record),
+    input: timers ? (record) => andThen(timers.settle(record), () => input(record)) : input,
     init: () => calls.run(Math.max(0, scope.streamTime()), onStart, undefined, 'all'),
     duties: [
       ...[timers, schedules].filter((duty) => duty !== undefined),
@@ -73,5 +79,5 @@ export function hostTransformer(
     ],
     close: () => transformer.close?.(),
   };
-  return { transformer, context, operator };
+  return { transformer, context, timers, operator };
 }

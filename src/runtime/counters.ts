@@ -38,6 +38,7 @@ export class Counters {
   failedCommits = 0;
   rebalances = 0;
   restoredRecords = 0;
+  recordsAhead = 0;
 
   constructor(graph: Graph) {
     this.nodes = graph.nodes.map(() => ({

@@ -26,6 +26,8 @@ export interface Environment {
   readonly activity: Watch;
   /** Says where a record came from, for a message. */
   readonly placeOf: (origin: Origin) => string;
+  /** Follows the warning of a record that is ahead of the clock. */
+  readonly aheadAdvice?: string;
   /** If given, a bad record halts only its own task, and ending the application is left to this. */
   readonly onHalt?: (error: Error, origin: Origin) => void;
 }

@@ -22,6 +22,11 @@ export function inputBytes(budget: number, inputs: number): number {
   return clamp(LEAST_INPUT_BYTES, budget / 10 / inputs, 2 * MB);
 }
 
+/** For the records of one repartition partition that wait for older ones. */
+export function heldBytes(budget: number, inputs: number): number {
+  return clamp(LEAST_INPUT_BYTES, budget / 10 / inputs, 8 * MB);
+}
+
 /**
  * For one task's uncommitted output and writes. As much again may be in the commit that is in flight, and in the
  * records that wait behind a slow call.

@@ -9,6 +9,8 @@ export interface RuntimeSettings {
   readonly commitIntervalMs: number;
   /** The least time between commits when there is nothing else to do. */
   readonly idleCommitMs: number;
+  readonly idleAfterMs: number;
+  readonly maxTimeAheadMs: number;
   readonly purgeIntervalMs: number;
   readonly sessionTimeoutMs: number;
   readonly transactionTimeoutMs: number;

@@ -33,17 +33,22 @@ export class Fleet {
   async settle(): Promise<void> {
     const { instances, signal } = this;
     const endless = instances[0]!.plan.topics.some(({ internal }) => internal === 'source');
+    const { plan, flow } = instances[0]!.worker!.env.deployment;
+    const takesCuts = plan.stages.some((stage) => flow.stage(stage).takesCuts);
     const commits = (): number => instances.reduce((sum, { counters }) => sum + counters.commits, 0);
     for (let pass = 0, before = -1; before !== commits() && !(endless && pass === 2); pass++) {
       before = commits();
       await this.#each((instance) => instance.activity.until(() => this.#placed(instance), signal));
       await this.#each((instance) => globalsCaughtUp(instance.worker!, signal));
       await unlessAborted(instances[0]!.caughtUp(), signal);
-      await this.#each(async ({ worker }) => {
-        if (await worker!.term!.lagProbe.probe(signal)) for (const task of worker!.crew.tasks.values()) task.wake();
-      });
+      if (takesCuts) await this.#each(async ({ worker }) => void (await worker!.crew.surveyor.fresh(signal)));
       await this.#rest(endless);
     }
+  }
+
+  async finish(): Promise<void> {
+    await this.#each((instance) => instance.finish());
+    await this.settle();
   }
 
   async #rest(endless: boolean): Promise<void> {

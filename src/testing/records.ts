@@ -1,4 +1,4 @@
-import { quote, reasonOf, WeirError } from '../core/errors.js';
+import { isWeirError, quote, reasonOf, WeirError } from '../core/errors.js';
 import { areHeaders, type RecordHeaders, HEADERS_ADVICE, NO_HEADERS } from '../core/record.js';
 import { didYouMean } from '../core/spelling.js';
 import { RecordCursor } from '../log/batch/record-cursor.js';
@@ -6,6 +6,7 @@ import type { Log, TopicInfo } from '../log/log.js';
 import { recordDecoder } from '../operators/decode.js';
 import type { TopicSpec } from '../topology/node.js';
 import { codecsOf } from '../topology/topic.js';
+import { AHEAD_ADVICE } from './ahead.js';
 import type { TopicWriter } from './topic-writer.js';
 import { partitionsOf } from '../log/partitions.js';
 import { readRange } from '../log/read-range.js';
@@ -64,7 +65,9 @@ export function addRecords(
         headers,
       );
     } catch (cause) {
-      throw new WeirError('WEIR_BAD_RECORD', `record ${i} of ${what} cannot be written: ${reasonOf(cause)}`, { cause });
+      const advice = isWeirError(cause, 'WEIR_BAD_TIMESTAMP') && record.timestamp! > now ? AHEAD_ADVICE : '';
+      const message = `record ${i} of ${what} cannot be written: ${reasonOf(cause)}${advice}`;
+      throw new WeirError('WEIR_BAD_RECORD', message, { cause });
     }
   }
 }

@@ -10,12 +10,12 @@ import { checkOptionNames } from '../app/settings/option-names.js';
 import type { AppStatus } from '../app/status.js';
 import type { Duration } from '../core/duration.js';
 import { WeirError } from '../core/errors.js';
-import { silentLogger } from '../core/logger.js';
 import { isThenable } from '../core/pending.js';
 import { checkSuppliers } from '../operators/suppliers.js';
 import type { StoreDefinition } from '../topology/store.js';
 import type { Topic } from '../topology/topic.js';
 import { graphOf, type Topology } from '../topology/topology.js';
+import { AHEAD_ADVICE, aheadLogger } from './ahead.js';
 import { testCluster } from './test-cluster.js';
 import { Fleet } from './fleet.js';
 import { ManualClock } from './manual-clock.js';
@@ -25,7 +25,15 @@ import { TestRun } from './test-run.js';
 /** How `testApp` runs a topology. */
 export interface TestOptions extends Pick<
   AppOptions,
-  'onError' | 'guarantee' | 'standbys' | 'memory' | 'compression' | 'commitInterval' | 'logger'
+  | 'onError'
+  | 'guarantee'
+  | 'standbys'
+  | 'memory'
+  | 'compression'
+  | 'commitInterval'
+  | 'idleAfter'
+  | 'maxTimeAhead'
+  | 'logger'
 > {
   /** Of each of the topology's topics. Default: 1. */
   readonly partitions?: number;
@@ -40,6 +48,7 @@ export interface TestOptions extends Pick<
 const OPTIONS = Object.keys({
   ...{ partitions: true, instances: true, now: true, kafka: true, deps: true, commitInterval: true },
   ...{ onError: true, guarantee: true, standbys: true, memory: true, compression: true, logger: true },
+  ...{ idleAfter: true, maxTimeAhead: true },
 } satisfies Record<keyof TestOptions | 'deps', true>);
 
 /** A running topology under test. Each method rejects with the application's own error if that has failed. */
@@ -50,6 +59,8 @@ export interface TestApp extends AsyncDisposable {
   read<K, V>(topic: Topic<K, V>): Promise<TestOutput<K, V>[]>;
   /** Moves the wall clock in one jump, and resolves once all that became due is committed. Not with `kafka`. */
   advance(by: Duration): Promise<void>;
+  /** Ends the input, as the end of a file does: closes every window, join and `suppress` buffer. Timers do not fire. */
+  finish(): Promise<void>;
   /** Kills every instance, deletes their state directories if told to, and starts them again. */
   crash(options?: { readonly wipeState?: boolean }): Promise<void>;
   /** Reads a store's committed state, as `app.store()` does. */
@@ -101,11 +112,13 @@ export async function testApp<Deps = void>(
       Array.from({ length: count }, (_, slot) =>
         assembleApp(
           topology,
-          { logger: silentLogger, ...passed, ...cluster.options, stateDir, slot, instanceId: 'test' },
+          // What `send` writes is there all at once, so no partition is worth waiting for.
+          { logger: aheadLogger, idleAfter: 0, ...passed, ...cluster.options, stateDir, slot, instanceId: 'test' },
           {
             log: cluster.connect(),
             wallClock: manualClock,
             callPeer,
+            aheadAdvice: manualClock && AHEAD_ADVICE,
             tuning: { idleCommitMs: 0, address: String(slot) },
           },
         ),

@@ -93,6 +93,10 @@ export class TestRun {
     });
   }
 
+  finish(): Promise<void> {
+    return this.#call('finish', (fleet) => fleet.finish());
+  }
+
   async crash(options?: { readonly wipeState?: boolean }): Promise<void> {
     checkOptionNames(options, 'crash()', ['wipeState']);
     const crashing = this.#call('crash', async ({ instances }) => {
@@ -137,7 +141,8 @@ export class TestRun {
   async #open(spec: TopicSpec, writes: boolean): Promise<DeployedTopic> {
     const name = this.#cluster.nameOf(spec.name);
     await prepareSerdes(spec, name, { writes });
-    return (await topicsWithRules([name], { log: this.#cluster.log, clock: systemClock, logger: silentLogger }))[0]!;
+    const clock = this.#manualClock ?? systemClock;
+    return (await topicsWithRules([name], { log: this.#cluster.log, clock, logger: silentLogger }))[0]!;
   }
 }
 

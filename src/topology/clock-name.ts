@@ -1,2 +1,2 @@
-/** `'stream'` is the highest timestamp that the task has read; `'wall'` is the time of day. */
+/** `'stream'` is the time that the records' timestamps have reached; `'wall'` is the time of day. */
 export type ClockName = 'stream' | 'wall';

@@ -1,3 +1,4 @@
+import type { SomeSerde } from '../serde/serde.js';
 import type { NodeBase, StoreSpec, TopicSpec } from './node.js';
 import type { JoinFunction, JoinType, RowFunction, TableView } from './table-nodes.js';
 
@@ -10,8 +11,6 @@ export interface StreamJoinNode extends NodeBase {
   readonly after: number;
   readonly grace: number;
   readonly closeAfterIdle?: number;
-  /** Those of the foreign-key joins upstream of it in its task. */
-  readonly references: readonly StoreSpec[];
   readonly stores: readonly [left: StoreSpec, right: StoreSpec, waiting: StoreSpec];
 }
 
@@ -22,6 +21,8 @@ export interface ForeignKeyJoinNode extends NodeBase {
   readonly joiner: JoinFunction;
   readonly foreignKey: RowFunction;
   readonly left: TableView;
+  /** The serde of the left rows, if they have one and their changes say what they replace. */
+  readonly leftValue: SomeSerde | undefined;
   /** The stores of `left` come after these two. */
   readonly stores: readonly [results: StoreSpec, references: StoreSpec, ...StoreSpec[]];
   readonly writes: readonly [subscriptions: TopicSpec];

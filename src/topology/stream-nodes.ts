@@ -52,6 +52,8 @@ export interface TransformNode extends NodeBase {
   readonly stores: readonly StoreSpec[];
   /** The one of `stores` that holds its timers. */
   readonly timers?: StoreSpec | undefined;
+  /** After this long without input, its stream timers follow the wall clock. */
+  readonly fireAfterIdle?: number;
   /** The definitions that the user listed for `stores`. One of them may stand for the store that a table made. */
   readonly listed: readonly StoreSpec[];
 }

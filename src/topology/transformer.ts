@@ -66,7 +66,7 @@ export interface TransformerContext {
   clearTimer(key: unknown): void;
   /** The task's first input and its partition, such as `job-events-3`. */
   readonly taskId: string;
-  /** The highest timestamp that the task has read, or -1. */
+  /** The time that the records' timestamps have reached, or -1. */
   readonly streamTime: number;
   /** The time of the `'wall'` clock. Unlike `Date.now()`, it follows a test's `now` and `advance`. */
   readonly wallTime: number;

@@ -7,7 +7,7 @@ import { badTopology, checkOptions, positiveMillis } from './options.js';
 
 /** Options of every kind of window. */
 export interface WindowOptions {
-  /** How long after its end a window still takes records that come out of order. Default: 0. */
+  /** How long after its end a window still takes records that come out of order. Default: `'10s'`. */
   readonly grace?: Duration;
   /**
    * Once there has been neither input nor lag for this long, closes all sessions, or all windows that are over by the wall
@@ -41,6 +41,9 @@ export type SessionWindows = Made & { readonly kind: 'session'; readonly gap: nu
 
 /** Any kind of window. */
 export type Windows = TimeWindows | SessionWindows;
+
+/** Enough for the disorder that producers' batches, retries and clocks make. */
+export const DEFAULT_GRACE_MS = 10_000;
 
 export const WINDOW_OPTIONS = ['grace', 'closeAfterIdle'] as const;
 
@@ -109,7 +112,7 @@ function made<const W extends Timing>(windows: W): W & Made {
   return Object.freeze(windows) as W & Made;
 }
 
-function timingOf({ grace = 0, closeAfterIdle }: WindowOptions, operation: string): Timing {
+function timingOf({ grace = DEFAULT_GRACE_MS, closeAfterIdle }: WindowOptions, operation: string): Timing {
   return {
     grace: toMillis(grace, `The option grace of ${operation}()`),
     ...(closeAfterIdle !== undefined && {

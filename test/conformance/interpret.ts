@@ -6,6 +6,9 @@ const text = weir.nullable(weir.string());
 // New values are text, not the default JSON, so that internal topics have the same bytes as in Kafka Streams.
 const value = text;
 
+/** A case counts wall time from 0, but some have timestamps of 2023, and those must not be ahead of the clock. */
+export const WALL_START = 1_800_000_000_000;
+
 const JOINS = { inner: 'join', left: 'leftJoin', outer: 'outerJoin' };
 const WINDOWS = {
   tumbling: ({ size, grace }) => weir.tumbling(size, { grace }),
@@ -42,7 +45,9 @@ function transformer(node, definition) {
     init: (context) => void context.schedule('only', { every: schedule.every, clock: schedule.clock }),
     async onTick({ at }, context) {
       const { put, entries } = context.store(definition);
-      return named('punctuator', schedule)({ entries: await entries().toArray(), time: at, put });
+      const time = schedule.clock === 'wall' ? at - WALL_START : at;
+      const outputs = named('punctuator', schedule)({ entries: await entries().toArray(), time, put });
+      return (Symbol.iterator in outputs ? [...outputs] : [outputs]).map((output) => ({ ...output, timestamp: time }));
     },
   };
   return () => ({

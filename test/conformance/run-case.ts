@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { testApp } from 'weir-streams/testing';
 import { differences } from './compare.js';
-import { interpret } from './interpret.js';
+import { interpret, WALL_START } from './interpret.js';
 
 /** A record from `read`, as a case has it. */
 export const rowOf = ({ key, value, timestamp }) =>
@@ -40,7 +40,7 @@ export async function outputOf(testCase, { crash, burst, ...options } = {}) {
   const { topology, inputs, outputs } = interpret(testCase);
   const crashes = crashesAfter(testCase, crash);
   const intervals = testCase.topology.flatMap(({ schedule }) => (schedule?.clock === 'wall' ? schedule.every : []));
-  const app = await testApp(topology, { now: 0, ...options });
+  const app = await testApp(topology, { now: WALL_START, ...options });
   let wallTime = 0;
 
   async function feed(steps) {

@@ -121,8 +121,8 @@ describe.skipIf(lacks('java'))('between Java and weir', () => {
       int32: [int32(), Number],
       int64: [int64(), BigInt],
       double: [double(), Number],
-      window: [windowed(string(), tumbling('1m')), window(60_000)],
-      session: [windowed(string(), session('1m')), window(5)],
+      window: [windowed(string(), tumbling('1m', { grace: 0 })), window(60_000)],
+      session: [windowed(string(), session('1m', { grace: 0 })), window(5)],
     };
     expect(serdeCases).toHaveLength(23);
     for (const [name, text, hex] of serdeCases.map((line) => line.split(' '))) {

@@ -120,25 +120,25 @@ test.each([
   [
     'plain rows as windows',
     { 'app-counts-changelog': COUNTS },
-    windowed(tumbling(10)),
+    windowed(tumbling(10, { grace: 0 })),
     'the key does not end in a window',
   ],
   [
     'windows as sessions',
     { 'app-counts-changelog': WINDOWS },
-    windowed(session(10)),
+    windowed(session(10, { grace: 0 })),
     'the key does not end in a session',
   ],
   [
     'sliding windows',
     { 'app-counts-changelog': WINDOWS },
-    windowed(sliding(10)),
+    windowed(sliding(10, { grace: 0 })),
     'cannot adopt "app-counts-changelog": weir makes sliding windows',
   ],
   [
     'windows that emit on close',
     { 'app-counts-changelog': WINDOWS },
-    windowed(tumbling(10), { emit: 'close' }),
+    windowed(tumbling(10, { grace: 0 }), { emit: 'close' }),
     'would be emitted again',
   ],
   [

@@ -16,7 +16,11 @@ const everyKind = w.defineTopology('kinds', (builder) => {
     context.store(recent).put(key, value);
   };
   stream.transformValues(() => ({ transform, onTimer: () => undefined }), { name: 'keep', stores: [versions, recent] });
-  stream.groupByKey().windowedBy(w.session('1m')).count({ name: 'visits' }).suppress({ name: 'held', wait: '10s' });
+  stream
+    .groupByKey()
+    .windowedBy(w.session('1m', { grace: 0 }))
+    .count({ name: 'visits' })
+    .suppress({ name: 'held', wait: '10s' });
 });
 
 async function running() {

@@ -3,6 +3,7 @@ import type { Graph } from '../../topology/graph.js';
 import type { Settings } from './table.js';
 
 export const DEFAULT_MEMORY_BYTES = 256 * 2 ** 20;
+export const DEFAULT_AHEAD_MS = 300_000;
 
 /** What was given, with the defaults for the rest. */
 export function runtimeSettings(settings: Settings, graph: Graph): RuntimeSettings {
@@ -14,6 +15,8 @@ export function runtimeSettings(settings: Settings, graph: Graph): RuntimeSettin
     offsetReset: settings.offsetReset ?? 'fail',
     commitIntervalMs,
     idleCommitMs: commitIntervalMs / 10,
+    idleAfterMs: settings.idleAfter ?? 5000,
+    maxTimeAheadMs: settings.maxTimeAhead ?? DEFAULT_AHEAD_MS,
     purgeIntervalMs: 30_000,
     sessionTimeoutMs: settings.sessionTimeout ?? 10_000,
     transactionTimeoutMs: settings.transactionTimeout ?? 10_000,

@@ -44,6 +44,8 @@ export const SETTINGS = {
   standbys: setting(whole(0, 100), 'n', "copies of each task's state on other instances (default: 0)"),
   memory: setting(size(4), 'size', 'the budget for caches, queues and buffers (default: 256MB)'),
   commitInterval: setting(duration(0), 'time', 'the longest time between commits (default: 100ms)'),
+  idleAfter: setting(duration(0), 'time', 'how long a partition without new records holds time back (default: 5s)'),
+  maxTimeAhead: setting(duration(0), 'time', 'a timestamp further ahead than this moves no time (default: 5m)'),
   sessionTimeout: setting(
     duration(100),
     'time',

@@ -2,13 +2,11 @@ import type { Instance } from '../../app/instance.js';
 import type { Pending } from '../../core/pending.js';
 import type { Log } from '../../log/log.js';
 import { partitionsOf } from '../../log/partitions.js';
-import { globalsCaughtUp } from '../../runtime/lag/all-caught-up.js';
-import type { Stage } from '../../topology/plan.js';
+import { FOLLOWERS } from '../../runtime/time/outliers.js';
 import type { FileRecord, Inlet } from '../input/file-record.js';
 import type { Loader } from '../input/loader.js';
 import { type BadEntry, type Taker, winsTies } from '../input/merge.js';
 import type { Halts } from './halts.js';
-import type { Sluices } from './sluices.js';
 import type { OutputPrinter } from './output-printer.js';
 
 export interface RoundParts {
@@ -16,7 +14,6 @@ export interface RoundParts {
   readonly app: Instance;
   readonly log: Log;
   readonly loader: Loader;
-  readonly sluices: Sluices;
   readonly halts: Halts;
   readonly printer: OutputPrinter;
   /** Called when the output has no reader any more. */
@@ -37,6 +34,8 @@ export class Rounds implements Taker {
   #size = FIRST_ROUND;
   #count = 0;
   #last: FileRecord | undefined;
+  /** How many more records must be in this round, for its task to see that one of them is an outlier. */
+  #owed = 0;
   /** The highest time of each topic in this round. */
   readonly #times = new Map<Inlet, number>();
 
@@ -48,6 +47,7 @@ export class Rounds implements Taker {
     if (this.#wouldOvertake(record)) return this.finish().then(() => this.take(record, file, line));
     const { inlet, eventTime = 0 } = (this.#last = record);
     if (!(eventTime <= this.#times.get(inlet)!)) this.#times.set(inlet, eventTime);
+    this.#owed = record.outlier ? FOLLOWERS * this.#parts.app.plan.topics.length : this.#owed - 1;
     this.#parts.loader.add(record, file, line);
     return this.#counted();
   }
@@ -62,15 +62,18 @@ export class Rounds implements Taker {
     return this.finish();
   }
 
-  /** Ends the round in hand. If the application fails in it, what that has committed is printed all the same. */
-  async finish(): Promise<void> {
+  /**
+   * Ends the round in hand, and with `final` closes all that is open. If the application fails in it, what that has
+   * committed is printed all the same.
+   */
+  async finish(final = false): Promise<void> {
     const { printer } = this.#parts;
     const [count, printedBefore] = [this.#count, printer.length];
     this.#count = 0;
     this.#last = undefined;
     this.#times.clear();
     try {
-      await this.#pass();
+      await this.#pass(final);
     } catch (error) {
       await this.print();
       throw error;
@@ -84,24 +87,19 @@ export class Rounds implements Taker {
     if (!(await this.#parts.printer.drain())) this.#parts.unread();
   }
 
-  async #pass(): Promise<void> {
-    const { app, loader, sluices, halts } = this.#parts;
-    const worker = app.worker!;
-    const settle = (stages: readonly Stage[]): Promise<void> => halts.settle(worker, stages, app.signal);
-    try {
-      await sluices.pass(worker.env.deployment, () => loader.send(), settle);
-      await Promise.all([settle(worker.env.deployment.plan.stages), globalsCaughtUp(worker, app.signal)]);
-    } catch (error) {
-      // A failure closes the log first, so whatever that makes the wait throw is not the reason.
-      if (app.state === 'stopping' || app.signal.aborted) await app.caughtUp();
-      throw error;
-    }
-    const failure = halts.first((origin) => loader.sourceOf(origin)?.line);
-    if (failure) throw failure;
+  async #pass(final: boolean): Promise<void> {
+    const { app, loader, halts } = this.#parts;
+    await loader.send();
+    const failure = (): Error | undefined => halts.first((origin) => loader.sourceOf(origin)?.line);
+    await app.caughtUp();
+    if (final && !failure()) await app.finish();
+    if (failure()) throw failure()!;
   }
 
   #counted(): Pending {
-    return ++this.#count < this.#size && this.#parts.loader.bytes < ROUND_BYTES ? undefined : this.finish();
+    const { bytes } = this.#parts.loader;
+    const hasRoom = ++this.#count < this.#size && bytes < ROUND_BYTES;
+    return hasRoom || (this.#owed > 0 && bytes < 8 * ROUND_BYTES) ? undefined : this.finish();
   }
 
   /** Whether a task, which takes the oldest of its topics' next records, would take this one before the last. */

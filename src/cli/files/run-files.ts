@@ -16,13 +16,16 @@ import { logSummary, summaryOf } from '../summary.js';
 import { liveGraph, loadTopology, withDeps } from '../topology-module.js';
 import { Halts } from './halts.js';
 import { Rounds } from './rounds.js';
-import { Sluices } from './sluices.js';
 import { OutputPrinter } from './output-printer.js';
 
 /** With no broker to set one, the limit is that of the files. */
 const MAX_MESSAGE_BYTES = 64 * 1024 * 1024;
-/** A round ends in a commit, so one in between only costs time, and would make `emit: 'commit'` depend on chance. */
+/**
+ * A round ends in a commit, so one in between only costs time, and would make `emit: 'commit'` depend on chance. And it
+ * is written all at once, so no partition is worth waiting for.
+ */
 const TUNING = {
+  idleAfterMs: 0,
   commitIntervalMs: 5000,
   idleCommitMs: 0,
   standbys: 0,
@@ -43,7 +46,7 @@ export async function runFiles(invocation: Invocation<InputFlags>): Promise<void
 
 async function runGraph(graph: Graph, lanes: readonly Lane[], { settings, logger, print }: Invocation): Promise<void> {
   const cluster = new EmbeddedCluster({ discard: true, maxMessageBytes: MAX_MESSAGE_BYTES });
-  const [log, sluices] = [cluster.connect(), new Sluices(cluster.connect())];
+  const log = cluster.connect();
   const halts = new Halts();
   let placeOf = describeOrigin;
   const app = new Instance(
@@ -51,7 +54,7 @@ async function runGraph(graph: Graph, lanes: readonly Lane[], { settings, logger
     { partitions: 1, ...appSettings(settings), slot: undefined },
     settings.logLevel === 'debug' ? logger : withoutChatter(logger),
     {
-      log: sluices.log,
+      log: cluster.connect(),
       temporary: true,
       silentFailure: true,
       tuning: TUNING,
@@ -82,16 +85,17 @@ async function runGraph(graph: Graph, lanes: readonly Lane[], { settings, logger
     });
     placeOf = (origin: Origin) => loader.placeOf(origin) ?? `${loader.span()} (by way of ${describeOrigin(origin)})`;
     const printer = new OutputPrinter(deployment, log, print);
-    const rounds = new Rounds({ app, log, loader, sluices, halts, printer, unread: () => ending.abort(UNREAD) });
+    const rounds = new Rounds({ app, log, loader, halts, printer, unread: () => ending.abort(UNREAD) });
     // A bar among the records would only garble them.
     if (!process.stdout.isTTY) hideProgress = showProgress(process.stderr, () => progressOf(lanes, loader.added));
 
     const failures: unknown[] = [];
     const note = (error: unknown): void => void failures.push(error);
-    await merge(lanes, rounds, ending.signal).catch(note);
+    await merge(lanes, rounds, app.settings.maxTimeAheadMs, ending.signal).catch(note);
     const halted = (): Error | undefined => halts.first((origin) => loader.sourceOf(origin)?.line);
     // A failure among the records before a broken one comes first.
-    if (!ending.signal.aborted && !halted()) await rounds.finish().catch((error: unknown) => failures.unshift(error));
+    if (!ending.signal.aborted && !halted())
+      await rounds.finish(failures.length === 0).catch((error: unknown) => failures.unshift(error));
     await app.stop();
     await app.done.catch((error: unknown) => failures.unshift(error));
     if (halted()) failures.unshift(halted());

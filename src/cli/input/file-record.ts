@@ -32,6 +32,8 @@ export interface FileRecord {
   readonly timestamp: number | undefined;
   /** The one that the topology will see, if the record has one at all. A global table takes no heed of it. */
   readonly eventTime: number | undefined;
+  /** Set if its own time is far ahead of the records after it. `eventTime` is then that of the record before it. */
+  readonly outlier?: boolean;
   readonly headers: RecordHeaders;
 }
 

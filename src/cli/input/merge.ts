@@ -4,6 +4,7 @@ import { type FileRecord, type Inlet, looksWhole } from './file-record.js';
 import type { InputFile } from './input-file.js';
 import type { Lane } from './lanes.js';
 import type { Entry } from './splitter.js';
+import { WrongTimes } from './wrong-times.js';
 
 /** Something in a file that is no record. */
 export interface BadEntry {
@@ -27,13 +28,13 @@ const PATIENCE_MS = 100;
 
 /**
  * Gives the taker the lanes' records, the oldest first. Records without a time come before all others, lane by lane.
- * The signal ends it early, with its reason.
+ * `aheadMs` is `maxTimeAhead`. The signal ends it early, with its reason.
  */
-export async function merge(lanes: readonly Lane[], taker: Taker, signal: AbortSignal): Promise<void> {
+export async function merge(lanes: readonly Lane[], taker: Taker, aheadMs: number, signal: AbortSignal): Promise<void> {
   const close = (): void => lanes.forEach(({ files }) => files.forEach((file) => file.close()));
   signal.addEventListener('abort', close);
   try {
-    const readers = lanes.map((lane) => new LaneReader(lane, taker, signal));
+    const readers = lanes.map((lane) => new LaneReader(lane, taker, aheadMs, signal));
     for (const reader of readers) await reader.advance();
     for (;;) {
       let first: LaneReader | undefined;
@@ -70,12 +71,14 @@ class LaneReader {
 
   readonly #lane: Lane;
   readonly #taker: Taker;
+  readonly #wrongTimes: WrongTimes;
   readonly #signal: AbortSignal;
   readonly #files: InputFile[];
   #entries: Entry[] = [];
   #next = 0;
 
-  constructor(lane: Lane, taker: Taker, signal: AbortSignal) {
+  constructor(lane: Lane, taker: Taker, aheadMs: number, signal: AbortSignal) {
+    this.#wrongTimes = new WrongTimes(lane, aheadMs);
     this.#lane = lane;
     this.#taker = taker;
     this.#signal = signal;
@@ -105,11 +108,15 @@ class LaneReader {
     } catch (error) {
       return this.#refuseInvalid(entry, error);
     }
-    if (!isThenable(record)) return void (this.head = record);
+    if (!isThenable(record)) return this.#take(record);
     return Promise.resolve(record).then(
-      (converted) => void (this.head = converted),
+      (converted) => this.#take(converted),
       (error) => this.#refuseInvalid(entry, error),
     );
+  }
+
+  #take(record: FileRecord): undefined {
+    this.head = this.#wrongTimes.mend(record, this.#entries, this.#next);
   }
 
   #refuseInvalid(entry: Entry, error: unknown): Pending {

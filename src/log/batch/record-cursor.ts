@@ -45,6 +45,19 @@ export class RecordCursor implements RawRecord {
     return true;
   }
 
+  /** A cursor at the same record, which moves by itself. */
+  copy(): RecordCursor {
+    const copy = Object.assign(new RecordCursor(this.#batches, this.#from), this);
+    copy.#nextBatch = this.#nextBatch;
+    copy.#at = this.#at;
+    copy.#left = this.#left;
+    copy.#baseOffset = this.#baseOffset;
+    copy.#baseTimestamp = this.#baseTimestamp;
+    copy.#appendTime = this.#appendTime;
+    copy.#headers = this.#headers;
+    return copy;
+  }
+
   /** Throws here rather than in `next`, so that the failure is this record's and the rest can still be read. */
   get headers(): RecordHeaders {
     if (this.#headers !== undefined) return this.#headers;

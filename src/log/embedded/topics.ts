@@ -8,6 +8,7 @@ const DEFAULT_CONFIG = {
   'cleanup.policy': 'delete',
   'delete.retention.ms': '86400000',
   'max.message.bytes': '1048588',
+  'message.timestamp.after.max.ms': '3600000',
   'message.timestamp.type': 'CreateTime',
   'min.compaction.lag.ms': '0',
   'min.insync.replicas': '1',

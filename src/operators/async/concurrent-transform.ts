@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { inTurn } from '../../core/pending.js';
+import { inTurn, type Pending } from '../../core/pending.js';
 import type { StreamRecord } from '../../core/record.js';
 import type { TransformNode } from '../../topology/stream-nodes.js';
 import type { Operator, Scope, Step } from '../operator.js';
@@ -15,7 +15,7 @@ import { KeyedCalls } from './keyed-calls.js';
 export function concurrentTransform(node: TransformNode, next: Step, scope: Scope): Operator {
   const calls = new KeyedCalls(node.label, scope);
   const ownScope = { ...scope, streamTime: () => calls.streamTime };
-  const { transformer, context, operator } = hostTransformer(node, next, ownScope, calls);
+  const { transformer, context, timers, operator } = hostTransformer(node, next, ownScope, calls);
   const custodies = node.stores.map((spec) => Custody.of(spec, scope));
   for (const custody of custodies) custody.concurrent = true;
   // Calls for one key do not overlap even where no store is at stake.
@@ -41,8 +41,11 @@ export function concurrentTransform(node: TransformNode, next: Step, scope: Scop
       if (claims.length === 0) join(storeless);
       return waits;
     };
-    const yields = (time: number): boolean =>
-      custodies.some(({ timers }) => timers.some((isDue) => isDue(record.key, time, scope.level)));
+    const yields = (before: number, time: number): boolean => {
+      const upTo = Math.max(before, Math.min(time, record.timestamp - 1));
+      return custodies.some((custody) => custody.timers.some((isDue) => isDue(record.key, upTo, scope.level)));
+    };
+    const fireTimer = (): Pending | false => timers !== undefined && timers.fireBefore(record);
     const start = async (streamTime: number): Promise<void> => {
       const call = { claims, timestamp: record.timestamp, streamTime, ended: false };
       const collect = emitter(node.kind === 'transformValues', (output) => void outputs.push(output));
@@ -56,13 +59,16 @@ export function concurrentTransform(node: TransformNode, next: Step, scope: Scop
       for (const held of claims) held.custody.end(held, failure === undefined);
     };
 
-    scope.hold!(record, { keyed: true, claim, yields, start }, () => {
+    scope.hold!(record, { keyed: true, claim, yields, fireTimer, start }, () => {
       for (const held of claims) held.custody.retire(held);
       if (failure) throw failure.error;
       for (const held of claims) calls.apply(held);
       // Later calls have read these writes, so they stay even if an output fails further down.
       scope.savepoint(record.origin);
-      return inTurn(outputs, next);
+      return inTurn(outputs, (output) => {
+        if (output.timestamp !== record.timestamp) scope.time.retime(output.timestamp);
+        return next(output);
+      });
     });
     return undefined;
   };

@@ -2,6 +2,7 @@ import type { ByteString } from '../../core/bytes.js';
 import type { Pending } from '../../core/pending.js';
 import type { StreamRecord } from '../../core/record.js';
 import { Fifo } from '../../pull/fifo.js';
+import type { Moment } from '../event-time.js';
 import type { Duty, Scope, Step } from '../operator.js';
 import { type Hold, type Job, Pool } from './pool.js';
 import { Ticket } from './tickets.js';
@@ -18,6 +19,7 @@ interface Entry {
   readonly finish: Step | undefined;
   readonly job: Job | undefined;
   readonly time: number;
+  readonly moment: Moment;
   /** The size of the input record that it came of. */
   readonly bytes: number;
   /** Whether it is the last of the unit that moved stream time, so that what is due by then comes after it. */
@@ -28,6 +30,10 @@ interface Entry {
 /** The level that a lane leads from. */
 export interface Upstream extends Pick<Scope, 'streamTime' | 'journal' | 'savepoint' | 'wake'> {
   readonly lane: Lane | undefined;
+  /** That of the unit in hand. */
+  readonly moment: () => Moment;
+  /** Gives the unit in hand the moment that its record had. */
+  readonly resume: (moment: Moment) => void;
   /** The size of the input record in hand, or 0 if there is none. */
   readonly recordBytes: () => number;
   /** The lane's part of the memory budget. */
@@ -93,10 +99,11 @@ export class Lane implements Duty {
   run(): Pending {
     const head = this.#entries.first!;
     const pool = this.#pools.find(({ canStart }) => canStart);
-    if (this.#canResume()) return void head.job!.pool.resume(head.job!);
+    if (this.#canResume()) return this.#resume(head);
     if (pool) return void pool.startNext();
 
     this.#current = this.#entries.shift();
+    this.#upstream.resume(head.moment);
     if (head.record === undefined) return this.#retire();
     this.#records--;
     this.#bytes -= head.bytes;
@@ -131,7 +138,8 @@ export class Lane implements Duty {
     const { lane, journal } = this.#upstream;
     const ticket = lane && lane.#current?.ticket?.retain();
     const bytes = lane ? (lane.#current?.bytes ?? 0) : this.#upstream.recordBytes();
-    this.#arrivals.push({ record, finish, job, time: this.#upstream.streamTime(), bytes, settles: false, ticket });
+    const [time, moment] = [this.#upstream.streamTime(), this.#upstream.moment()];
+    this.#arrivals.push({ record, finish, job, time, moment, bytes, settles: false, ticket });
     journal.note(this, undefined, undefined, undefined);
   }
 
@@ -151,6 +159,7 @@ export class Lane implements Duty {
         finish: undefined,
         job: undefined,
         time,
+        moment: this.#upstream.moment(),
         bytes: 0,
         settles: true,
         ticket: undefined,
@@ -171,6 +180,22 @@ export class Lane implements Duty {
     this.#records++;
     this.#bytes += entry.bytes;
     this.#entries.push(entry);
+  }
+
+  /** A call that has yielded starts once no timer of its key is older than its record. */
+  #resume(entry: Entry): Pending {
+    const job = entry.job!;
+    const end = (): undefined => void (this.#current = undefined);
+    this.#current = entry;
+    this.#upstream.resume(entry.moment);
+    let fired: Pending | false;
+    try {
+      fired = job.call.fireTimer!();
+      if (fired === false) return void job.pool.resume(job);
+      return fired?.finally(end);
+    } finally {
+      if (!fired) end();
+    }
   }
 
   #isReady(): boolean {

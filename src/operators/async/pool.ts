@@ -8,8 +8,10 @@ export interface Call {
   readonly keyed: boolean;
   /** Runs once its record's unit has succeeded. Gives how often `release` must be called before it may start. */
   claim?(release: () => void): number;
-  /** Whether a timer of its key comes first, as of this stream time. It then starts once all before it is done. */
-  yields?(streamTime: number): boolean;
+  /** Whether a timer of its key comes first, given stream time before its record and with it. It then waits its turn. */
+  yields?(timeBefore: number, time: number): boolean;
+  /** At that turn: fires its key's timer if that is older than the record. False if there is none. */
+  fireTimer?(): Pending | false;
   /** `streamTime` is as it was when the record came. Never rejects. */
   start(streamTime: number): Promise<void>;
 }
@@ -67,7 +69,7 @@ export class Pool {
 
   startNext(): void {
     const job = this.#startable.shift()!;
-    if (!job.call.yields?.(job.timeBefore)) return this.#start(job);
+    if (!job.call.yields?.(job.timeBefore, job.time)) return this.#start(job);
     job.state = 'yielding';
     this.#blocked++;
   }

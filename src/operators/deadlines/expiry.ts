@@ -33,6 +33,7 @@ export class Expiry implements Duty {
     this.#onExpiry = onExpiry;
     this.#turn = scope.shared(`expiry of ${spec.name}`, () => ({ holder: this }));
     if (onExpiry) this.#turn.holder = this;
+    if (onExpiry && this.#ttl.clock === 'stream') scope.time.awaits(() => this.#firstEnd());
   }
 
   due(): boolean {
@@ -60,6 +61,7 @@ export class Expiry implements Duty {
     const { value, timestamp } = unstamped(this.#spec, stored);
     this.#rows.delete(key, at);
     if (ownUnit) this.#scope.savepoint();
+    if (ownUnit && this.#ttl.clock === 'stream') this.#scope.time.release(at);
     return this.#onExpiry?.(key, { value, timestamp }, at);
   }
 

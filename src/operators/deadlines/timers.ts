@@ -1,8 +1,9 @@
 import { quote, WeirError } from '../../core/errors.js';
 import type { Pending } from '../../core/pending.js';
+import type { StreamRecord } from '../../core/record.js';
 import { codecOf } from '../../serde/codec.js';
 import type { RowStore, Stored } from '../../state/byte-store.js';
-import type { Timed } from '../../state/time-index.js';
+import type { Timed, TimeIndex } from '../../state/time-index.js';
 import type { TransformNode } from '../../topology/stream-nodes.js';
 import type { ClockName, TransformerContext, Timer } from '../../topology/transformer.js';
 import { Custody } from '../async/custody.js';
@@ -16,6 +17,8 @@ import { Respite } from './respite.js';
 /** A row is this version, the clock's first letter and the time, as in `1s1700000000000`. */
 const FORMAT = '1';
 const ROW = /^1[sw]\d{1,16}$/;
+/** A timer that sets itself again and again must not make one unit of any size. */
+const MOST_BEFORE_A_RECORD = 10_000;
 
 function momentOf({ value }: Pick<Stored, 'value'>): Moment {
   const text = value.toString();
@@ -55,6 +58,8 @@ export class Timers implements Duty, TimerControls {
   readonly #encodeKey: ReturnType<typeof keyEncoder>;
   readonly #decodeKey: (key: string) => unknown;
   readonly #fire: (timer: Timer<unknown>) => Pending;
+  readonly #bytesOf: Custody['bytesOf'];
+  readonly #idleMs: number;
   #warned = false;
 
   constructor(node: TransformNode, scope: Scope, calls: Calls, fire: (timer: Timer<unknown>) => Pending) {
@@ -70,6 +75,9 @@ export class Timers implements Duty, TimerControls {
     this.#custodies = node.stores.map((store) => Custody.of(store, scope));
 
     const own = Custody.of(spec, scope);
+    this.#bytesOf = own.bytesOf;
+    this.#idleMs = node.fireAfterIdle ?? Infinity;
+    scope.time.awaits(() => this.#store.byTime.stream.earliest);
     const isDue = (key: unknown, streamTime: number, level: number): boolean => {
       const bytes = own.bytesOf(key);
       const value = bytes === undefined ? undefined : (own.unappliedRow(level, bytes) ?? this.#store.get(bytes))?.value;
@@ -107,8 +115,31 @@ export class Timers implements Duty, TimerControls {
     const { key, time } = this.#store.byTime[clock].first!;
     this.#store.delete(key, time);
     this.#scope.savepoint();
+    if (clock === 'stream') this.#scope.time.release(time);
     const fire = (): Pending => this.#fire({ key: this.#decodeKey(key), at: time });
     return clock === 'stream' ? fire() : this.#respite.after(fire);
+  }
+
+  /**
+   * Fires the timers of a record's key that are older than the record, in its unit. Whether another key's record has
+   * fired them already depends on how the keys are spread over partitions, and the result must not.
+   */
+  settle(record: StreamRecord, left = MOST_BEFORE_A_RECORD): Pending {
+    while (left-- > 0) {
+      const timer = this.#takeBefore(record);
+      if (timer === undefined) break;
+      const pending = this.#scope.attempt(() => this.#fire(timer));
+      if (pending !== undefined) return pending.then(() => this.settle(record, left));
+    }
+    return undefined;
+  }
+
+  /** The same for one timer, as a unit of its own. False if there is none. */
+  fireBefore(record: StreamRecord): Pending | false {
+    const timer = this.#takeBefore(record);
+    if (timer === undefined) return false;
+    this.#scope.savepoint();
+    return this.#fire(timer);
   }
 
   noInput(): void {
@@ -116,14 +147,35 @@ export class Timers implements Duty, TimerControls {
   }
 
   wakeAt(): number {
-    const { first } = this.#store.byTime.wall;
+    const { wall, stream } = this.#store.byTime;
     // The end of the call that has its key wakes the task anyway.
-    return first && this.#isFree(first) ? Math.max(first.time, this.#respite.until) : Infinity;
+    const timeOf = ({ first }: TimeIndex, from: number): number =>
+      first && from < Infinity && this.#isFree(first) ? Math.max(first.time, from) : Infinity;
+    return Math.min(timeOf(wall, this.#respite.until), timeOf(stream, this.#followsWallFrom()));
+  }
+
+  #takeBefore({ key, timestamp }: StreamRecord): Timer<unknown> | undefined {
+    const upTo = Math.min(timestamp - 1, this.#scope.streamTime());
+    const bytes = this.#store.byTime.stream.earliest <= upTo ? this.#bytesOf(key) : undefined;
+    const row = bytes === undefined ? undefined : this.#store.get(bytes);
+    const { clock, at } = row ? momentOf(row) : { clock: undefined, at: Infinity };
+    if (clock !== 'stream' || at > upTo) return undefined;
+    this.#store.delete(bytes!, at);
+    return { key: this.#decodeKey(bytes!), at };
+  }
+
+  #followsWallFrom(): number {
+    return this.#idleMs === Infinity ? Infinity : (this.#scope.idleSince() ?? Infinity) + this.#idleMs;
+  }
+
+  #isDueOnStream(at: number): boolean {
+    if (at <= this.#scope.streamTime()) return true;
+    return this.#idleMs < Infinity && Math.max(this.#followsWallFrom(), at) <= this.#scope.wallTime();
   }
 
   #dueClock(): ClockName | undefined {
     const { stream, wall } = this.#store.byTime;
-    if (stream.earliest <= this.#scope.streamTime() && this.#isFree(stream.first!)) return 'stream';
+    if (this.#isDueOnStream(stream.earliest) && this.#isFree(stream.first!)) return 'stream';
     const due = wall.earliest < Infinity && Math.max(wall.earliest, this.#respite.until) <= this.#scope.wallTime();
     return due && this.#isFree(wall.first!) ? 'wall' : undefined;
   }

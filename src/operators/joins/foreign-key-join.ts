@@ -15,8 +15,8 @@ import { References, type Reference } from './references.js';
 
 /**
  * Subscribes each left row to the right row that it names, and joins the responses. Every change of a left row takes a
- * new ticket, and only a response with the row's present ticket counts: responses from different partitions can
- * overtake each other. A ticket, unlike a hash of the row, also tells apart a row that has changed and changed back.
+ * new ticket, which comes back with the responses. The left table does not wait for them, so a row that changes again
+ * keeps its earlier versions until a later one has had an answer. The results are then those of live data, in its order.
  */
 export function foreignKeyJoin(node: ForeignKeyJoinNode, next: Step, scope: Scope): Operator {
   const { type, joiner, foreignKey } = node;
@@ -24,9 +24,10 @@ export function foreignKeyJoin(node: ForeignKeyJoinNode, next: Step, scope: Scop
   const [topic] = node.writes;
   const results = scope.store(resultSpec);
   const keep = table({ ...node, kind: 'table', stores: [resultSpec] }, next, scope);
-  const references = References.of(referenceSpec, scope);
+  const references = new References(scope.store(referenceSpec));
   const tickets = scope.mark('tickets');
   const lookUp = openView(node.left, scope);
+  const leftRows = node.leftValue && codecOf(node.leftValue);
   const { encodeKey } = codecOf(resultSpec.key);
   const codecs = codecsOf(topic);
   const sink = scope.sink(topic);
@@ -48,37 +49,56 @@ export function foreignKeyJoin(node: ForeignKeyJoinNode, next: Step, scope: Scop
     return value === null && results.get(key) === undefined ? undefined : keep(derive(cause, cause.key, value));
   };
 
+  /** Gives the ticket by which the version that a change replaces can be found, or -1. */
+  const keepReplaced = (before: Reference | undefined, { previous, timestamp }: Change): number => {
+    if (before === undefined || leftRows === undefined || previous === undefined) return -1;
+    references.keepReplaced({ ...before, row: previous === null ? null : leftRows.encodeExact(previous) }, timestamp);
+    return before.ticket;
+  };
+
   const onChange: Step = (record) => {
     if ((record as Change).outOfOrder) return void dropEarlier();
     const { value, timestamp } = record;
     const key = encodeKey(record.key);
     const named = value === null ? null : produced(foreignKey(value, record.key), 'foreignKey');
-    const to = named === null ? null : codecs.key.encodeKey(named);
     const before = references.get(key);
-    if (before !== undefined && before.foreignKey !== to) send(record, key, before, false);
-    if (to === null) {
-      references.replace(key, before, undefined, timestamp);
+    const to = named === null ? before?.foreignKey : codecs.key.encodeKey(named);
+    if (to === undefined) {
+      scope.time.release();
       return emit(record, key, value, null);
     }
+    if (before !== undefined && !before.leaving && before.foreignKey !== to) send(record, key, before, false);
     // Offsets that were moved by hand have lost the mark, while the rows are still there.
     tickets.set(Math.max(tickets.value, before?.ticket ?? -1) + 1);
-    const reference = { ticket: tickets.value, foreignKey: to, awaited: references.watched, timestamp };
-    references.replace(key, before, reference, timestamp);
-    return void send(record, key, reference, true);
+    const leaving = named === null;
+    const reference = {
+      ticket: tickets.value,
+      foreignKey: to,
+      leaving,
+      before: keepReplaced(before, record as Change),
+      row: null,
+    };
+    references.put(key, reference, timestamp);
+    send(record, key, reference, true);
+    // So it gets just one response, which follows all that its earlier versions get.
+    return leaving ? void send(record, key, reference, false) : undefined;
   };
 
   const onResponse: Step = (record) => {
     const response = record.value as Response<unknown>;
     const key = encodeKey(record.key);
-    const reference = references.get(key);
+    const present = references.get(key);
+    const isPresent = present?.ticket === response.ticket;
+    const reference = isPresent ? present : present && references.replaced(response.ticket);
     // The key too, because without transactions a crash can make a task hand out a ticket again.
-    if (reference?.ticket !== response.ticket || reference.foreignKey !== response.foreignKey) return void dropStale();
-    if (reference.awaited) {
-      references.replace(key, reference, { ...reference, awaited: false }, record.timestamp);
-      // The wait is over even if the result fails and is skipped.
-      scope.savepoint(record.origin);
-    }
-    return emit(record, key, lookUp(record.key)?.value ?? null, response.row);
+    if (reference?.foreignKey !== response.foreignKey) return void dropStale();
+    const { leaving, row } = reference;
+    references.forgetBefore(reference, record.timestamp);
+    if (isPresent && leaving) references.delete(key, record.timestamp);
+    // The earlier versions are over even if the result fails and is skipped.
+    scope.savepoint(record.origin);
+    const left = isPresent ? (lookUp(record.key)?.value ?? null) : row === null ? null : leftRows!.decode(row);
+    return emit(record, key, left, leaving ? null : response.row);
   };
 
   return { input: [onChange, onResponse] };

@@ -1,70 +1,99 @@
-import { fromByteString, toByteString, type ByteString } from '../../core/bytes.js';
+import { fromByteString, toBuffer, toByteString, type ByteString, type Payload } from '../../core/bytes.js';
 import type { ByteStore, Row } from '../../state/byte-store.js';
-import type { Journal } from '../../state/journal.js';
-import { int64Part, readInt64Part } from '../../state/key-parts.js';
-import { TimeIndex } from '../../state/time-index.js';
-import type { StoreSpec } from '../../topology/node.js';
-import type { Scope } from '../operator.js';
+import { int32Part, int64Part, readInt32Part, readInt64Part } from '../../state/key-parts.js';
 import { unreadable } from '../stores/packed-record.js';
 
-const VERSION = '\x01';
-const AWAITED = '\x01';
-const KEY_AT = 10;
+// docs/reference/stored-bytes.md has the bytes.
+const VERSION_1 = '\x01';
+const VERSION_2 = '\x02';
+const V1_KEY_AT = 10;
+const KEY_AT = 22;
+const LEAVING = 1;
+const HAS_ROW = 2;
+/** Before the ticket, in the key of a reference that has been replaced. */
+const REPLACED = '\xff\x00weir-replaced';
 
-/** What a left row of a foreign-key join has subscribed to. */
+/** What one version of a left row has subscribed to. */
 export interface Reference {
   readonly ticket: number;
   readonly foreignKey: ByteString;
-  /** Whether somebody is to know that no response has come yet. */
-  readonly awaited: boolean;
-  readonly timestamp: number;
+  /** Whether the row refers to nothing, and only waits for the answer that marks its place among the responses. */
+  readonly leaving: boolean;
+  /** The ticket of the row's version before, while that may still get responses, or -1. */
+  readonly before: number;
+  /** The left row, once another has replaced it. Null if it was deleted. */
+  readonly row: Payload | null;
 }
 
-function referenceOf({ value, timestamp }: Omit<Row, 'key'>): Reference | undefined {
-  if (value === null) return undefined;
+function unpack(value: Payload): Reference {
   const bytes = toByteString(value);
-  if (bytes[0] !== VERSION || bytes.length < KEY_AT) throw unreadable();
-  return { ticket: readInt64Part(bytes, 2), foreignKey: bytes.slice(KEY_AT), awaited: bytes[1] === AWAITED, timestamp };
+  const [version, flags] = [bytes[0], bytes.charCodeAt(1)];
+  if (version === VERSION_1 && bytes.length >= V1_KEY_AT) {
+    return {
+      ticket: readInt64Part(bytes, 2),
+      foreignKey: bytes.slice(V1_KEY_AT),
+      leaving: false,
+      before: -1,
+      row: null,
+    };
+  }
+  const rowAt = bytes.length < KEY_AT ? -1 : KEY_AT + readInt32Part(bytes, KEY_AT - 4);
+  if (version !== VERSION_2 || rowAt < KEY_AT || rowAt > bytes.length) throw unreadable();
+  return {
+    ticket: readInt64Part(bytes, 2),
+    foreignKey: bytes.slice(KEY_AT, rowAt),
+    leaving: (flags & LEAVING) !== 0,
+    before: readInt64Part(bytes, 10) - 1,
+    row: flags & HAS_ROW ? toBuffer(value).subarray(rowAt) : null,
+  };
 }
 
-/** The references of a task's left rows, by their keys. */
+function pack({ ticket, foreignKey, leaving, before, row }: Reference): Payload {
+  const flags = String.fromCharCode((leaving ? LEAVING : 0) | (row === null ? 0 : HAS_ROW));
+  const numbers = int64Part(ticket) + int64Part(before + 1) + int32Part(foreignKey.length);
+  const head = fromByteString(VERSION_2 + flags + numbers + foreignKey);
+  return row === null ? head : Buffer.concat([head, toBuffer(row)]);
+}
+
+/** The references of a task's left rows, by their keys, and those of earlier versions whose responses are on their way. */
 export class References {
-  /** Set by a node that reads `oldestAwaited`. Keeping it costs a second write for each reference. */
-  watched = false;
   readonly #store: ByteStore;
-  readonly #awaited: TimeIndex;
 
-  constructor(store: ByteStore, journal?: Journal) {
+  constructor(store: ByteStore) {
     this.#store = store;
-    this.#awaited = new TimeIndex(store.index, 'a', journal);
-  }
-
-  /** The one object for this store in this task. */
-  static of(spec: StoreSpec, scope: Scope): References {
-    return scope.shared(spec, () => new References(scope.store(spec), scope.journal));
-  }
-
-  /** The lowest timestamp of a left row whose result is still on its way, or Infinity. */
-  get oldestAwaited(): number {
-    return this.#awaited.earliest;
   }
 
   get(key: ByteString): Reference | undefined {
     const stored = this.#store.get(key);
-    return stored && referenceOf(stored);
+    return stored && unpack(stored.value);
   }
 
-  /** `before` is what `get` gave. `timestamp` is for a delete. */
-  replace(key: ByteString, before: Reference | undefined, after: Reference | undefined, timestamp: number): void {
-    if (before?.awaited) this.#awaited.delete(before.timestamp, key);
-    if (after === undefined) return before && this.#store.delete(key, timestamp);
-    const bytes = VERSION + (after.awaited ? AWAITED : '\0') + int64Part(after.ticket) + after.foreignKey;
-    this.#store.put(key, fromByteString(bytes), after.timestamp);
-    if (after.awaited) this.#awaited.add(after.timestamp, key);
+  put(key: ByteString, reference: Reference, timestamp: number): void {
+    this.#store.put(key, pack(reference), timestamp);
+  }
+
+  delete(key: ByteString, timestamp: number): void {
+    this.#store.delete(key, timestamp);
+  }
+
+  replaced(ticket: number): Reference | undefined {
+    return ticket < 0 ? undefined : this.get(REPLACED + int64Part(ticket));
+  }
+
+  keepReplaced(reference: Reference, timestamp: number): void {
+    this.put(REPLACED + int64Part(reference.ticket), reference, timestamp);
+  }
+
+  /** Once a version has had a response, those before it are over. */
+  forgetBefore({ before }: Reference, timestamp: number): void {
+    for (let old = this.replaced(before); old !== undefined; old = this.replaced(old.before)) {
+      this.delete(REPLACED + int64Part(old.ticket), timestamp);
+    }
   }
 }
 
-export function restoreReference(row: Row, store: ByteStore): void {
-  const references = new References(store);
-  references.replace(row.key, references.get(row.key), referenceOf(row), row.timestamp);
+export function restoreReference({ key, value, timestamp }: Row, store: ByteStore): void {
+  if (value === null) return store.delete(key, timestamp);
+  unpack(value);
+  store.put(key, value, timestamp);
 }

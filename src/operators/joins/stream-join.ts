@@ -5,11 +5,11 @@ import { codecOf, type Codec } from '../../serde/codec.js';
 import type { StreamJoinNode } from '../../topology/join-nodes.js';
 import { derive, produced } from '../callback.js';
 import { NO_KEY, TOO_OLD } from '../drop-warnings.js';
-import type { Duty, Mark, Operator, Scope, Step } from '../operator.js';
+import type { EventClock } from '../event-time.js';
+import type { Duty, Operator, Scope, Step } from '../operator.js';
 import { expiry } from '../windows/expiry.js';
 import { idleClose } from '../windows/idle-close.js';
 import { Backlog, type Item } from './backlog.js';
-import { JoinTime } from './join-time.js';
 import { Side, type Kept } from './side.js';
 
 /** A record with more matches than this gets them one unit at a time, so that the task can commit in between. */
@@ -31,8 +31,9 @@ class StreamJoin {
   readonly #right: Side;
   readonly #backlog: Backlog;
   readonly #keys: Codec;
-  readonly #time: JoinTime;
-  readonly #now: Mark;
+  readonly #clock: EventClock;
+  /** The time by which the record in hand is late or not. */
+  #time = -1;
   readonly #retention: number;
   readonly #dropLate: () => void;
 
@@ -44,24 +45,23 @@ class StreamJoin {
     this.#right = new Side('r', node, scope);
     this.#backlog = new Backlog(scope.store(node.stores[2]), scope.journal);
     this.#keys = codecOf(node.stores[0].key);
-    this.#time = new JoinTime(node.references, scope);
-    this.#now = this.#time.now;
+    this.#clock = scope.time.clockOf(node.id);
     this.#retention = node.before + node.after + node.grace;
     this.#dropLate = scope.dropCounter('late', TOO_OLD);
   }
 
   operator(): Operator {
-    const [scope, now, sides] = [this.#scope, this.#now, [this.#left, this.#right]];
+    const [scope, clock, sides] = [this.#scope, this.#clock, [this.#left, this.#right]];
     const { closeAfterIdle } = this.#node;
     // In this order, so that no row expires while it is still needed.
     const duties: Duty[] = [
       { due: () => this.#sideToPad() !== undefined, run: () => this.#padOldest() },
       { due: () => !this.#backlog.empty, run: () => this.#resume() },
-      this.#time,
-      ...sides.map(({ rows }) => expiry(rows, this.#retention + 1, () => now.value)),
+      ...sides.map(({ rows }) => expiry(rows, this.#retention + 1, () => clock.now, scope)),
     ];
     for (const { padded, unmatched: times, patience } of sides) {
-      if (padded && closeAfterIdle !== undefined) duties.push(idleClose(times, now, patience, closeAfterIdle, scope));
+      if (padded) clock.holdsBack({ oldest: () => times.earliest, dueAt: () => times.earliest + patience });
+      if (padded && closeAfterIdle !== undefined) duties.push(idleClose(times, clock, patience, closeAfterIdle, scope));
     }
     return { input: sides.map((side) => this.#inputOf(side)), duties };
   }
@@ -76,7 +76,7 @@ class StreamJoin {
       const key = record.key === null ? null : this.#keys.encodeKey(record.key);
       const item = { key, value: side.codec.encodeExact(record.value), timestamp, headers, origin, label: side.name };
       if (!this.#backlog.empty || this.#sideToPad() !== undefined) return void this.#backlog.add(item);
-      this.#time.reach(timestamp);
+      this.#time = this.#clock.reach(timestamp);
       const partners = this.#partners(side, item, MATCHES_AT_ONCE + 1);
       const overtakes = (partners.length > 0 || key === null) && this.#sideToPad() !== undefined;
       if (overtakes || partners.length > MATCHES_AT_ONCE) return void this.#backlog.add(item);
@@ -88,7 +88,9 @@ class StreamJoin {
     const backlog = this.#backlog;
     const { first: item, cursor } = backlog;
     const side = item.label === 'l' ? this.#left : this.#right;
-    if (this.#time.reach(item.timestamp)) return undefined;
+    const { now } = this.#clock;
+    this.#time = this.#clock.reach(item.timestamp);
+    if (this.#clock.now > now) return undefined;
     const partners = this.#partners(side, item, cursor === undefined ? MATCHES_AT_ONCE + 1 : 1, cursor);
     if (cursor === undefined && partners.length <= MATCHES_AT_ONCE) {
       backlog.removeFirst();
@@ -110,7 +112,7 @@ class StreamJoin {
   #join(side: Side, item: Item, record: StreamRecord, partners: readonly ByteString[]): Pending {
     const { key, timestamp } = item;
     if (key === null) return this.#emit(side, record, null, timestamp);
-    const overdue = partners.length === 0 && side.padded && timestamp + side.patience <= this.#now.value;
+    const overdue = partners.length === 0 && side.padded && timestamp + side.patience <= this.#time;
     const kept = this.#keep(side, item, overdue || partners.length > 0);
     if (overdue) return this.#emit(side, record, null, timestamp);
     if (partners.length === 0) return kept ? undefined : void this.#dropLate();
@@ -118,7 +120,7 @@ class StreamJoin {
   }
 
   #keep(side: Side, item: Item, settled: boolean): boolean {
-    const live = item.timestamp >= this.#now.value - this.#retention;
+    const live = item.timestamp >= this.#time - this.#retention;
     if (live) side.keep(item as Kept, settled);
     return live;
   }
@@ -126,7 +128,7 @@ class StreamJoin {
   /** Rows that have expired match nothing, even while they wait to be deleted. */
   #partners(side: Side, { key, timestamp }: Item, limit: number, after?: ByteString): ByteString[] {
     const other = this.#other(side);
-    const from = Math.max(timestamp - other.reach, this.#now.value - this.#retention);
+    const from = Math.max(timestamp - other.reach, this.#time - this.#retention);
     return key === null ? [] : other.find(key, from, timestamp + side.reach, limit, after);
   }
 
@@ -141,8 +143,8 @@ class StreamJoin {
   #sideToPad(): Side | undefined {
     const left = this.#left.unmatched.earliest;
     const right = this.#right.unmatched.earliest;
-    const leftDue = left + this.#left.patience <= this.#now.value;
-    if (right + this.#right.patience <= this.#now.value && !(leftDue && left < right)) return this.#right;
+    const leftDue = left + this.#left.patience <= this.#clock.now;
+    if (right + this.#right.patience <= this.#clock.now && !(leftDue && left < right)) return this.#right;
     return leftDue ? this.#left : undefined;
   }
 
@@ -152,6 +154,7 @@ class StreamJoin {
     // A side that is not padded has such records only from before an upgrade.
     if (kept === undefined || !side.padded) return undefined;
     this.#scope.savepoint(kept.origin);
+    this.#scope.time.release(kept.timestamp + side.patience);
     return this.#emit(side, this.#decode(side, kept), null, kept.timestamp);
   }
 

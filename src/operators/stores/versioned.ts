@@ -22,9 +22,11 @@ function historyOf(spec: StoreSpec): number {
 }
 
 export function versionsOf(spec: StoreSpec, scope: Scope): Versions {
+  const { journal, streamTime } = scope;
   return scope.shared(
     `versions of ${spec.name}`,
-    () => new Versions(scope.store(spec), historyOf(spec), scope.journal, backfillWarning(spec, scope)),
+    () =>
+      new Versions(scope.store(spec), historyOf(spec), { journal, streamTime, onHidden: backfillWarning(spec, scope) }),
   );
 }
 

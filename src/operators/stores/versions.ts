@@ -59,27 +59,37 @@ export class VersionReader {
   }
 }
 
+export interface VersionsTask {
+  readonly journal: Journal;
+  /** The history never begins later than this says, whatever a version with a wrong clock does. */
+  streamTime(): number;
+  /** A put has left one version behind another. It is given the later one's time. */
+  onHidden(time: number): void;
+}
+
 /** Reads and writes them. A task must have one for each store. */
 export class Versions extends VersionReader {
   readonly #store: ByteStore;
   readonly #times: OrderedGroups;
   readonly #byTime: TimeIndex;
-  readonly #onHidden: ((time: number) => void) | undefined;
+  readonly #history: number;
+  readonly #task: VersionsTask | undefined;
 
-  /** `onHidden` is called when a put leaves one version behind another, with the later one's time. */
-  constructor(store: ByteStore, history: number, journal?: Journal, onHidden?: (time: number) => void) {
+  /** Without `task` it can only restore. */
+  constructor(store: ByteStore, history: number, task?: VersionsTask) {
     super(store, history);
-    this.#onHidden = onHidden;
+    this.#history = history;
+    this.#task = task;
     this.#store = store;
     this.#times = new OrderedGroups(store.index, TIMES_OF_KEY);
-    this.#byTime = new TimeIndex(store.index, BY_TIME, journal);
+    this.#byTime = new TimeIndex(store.index, BY_TIME, task?.journal);
   }
 
   put(key: ByteString, value: Payload | null, time: number): 'newest' | 'earlier' | 'too-old' {
     if (time < this.horizon) return 'too-old';
     const newest = this.newestTime(key);
     this.restore({ key, value, timestamp: time });
-    if (newest >= 0 && newest !== time) this.#onHidden?.(Math.max(time, newest));
+    if (newest >= 0 && newest !== time) this.#task?.onHidden(Math.max(time, newest));
     if (time >= newest) return 'newest';
     // Compaction keeps a key's last record, so the newest version must follow an earlier one into the changelog.
     const row = this.#store.get(rowKey(key, newest))!;
@@ -92,9 +102,15 @@ export class Versions extends VersionReader {
     this.#store.put(rowKey(key, time), value ?? '', value === null ? TOMBSTONE : VALUE);
     this.#times.add(key, int64Part(time));
     this.#byTime.add(time, key);
-    if (time > this.now) this.#store.index.put(NOW, '', time);
-    const { horizon } = this;
+    const { now } = this;
+    if (time > now) this.#store.index.put(NOW, '', time);
+    // A restore knows no stream time, so it goes no further than two versions agree on.
+    const horizon = this.#task ? this.horizon : Math.min(now, time) - this.#history;
     for (let i = 0; i < REMOVALS_PER_WRITE && this.#byTime.earliest < horizon; i++) this.#passHorizon();
+  }
+
+  protected override get horizon(): number {
+    return Math.min(this.now, this.#task?.streamTime() ?? Infinity) - this.#history;
   }
 
   /** The oldest version in the index has left the history. It is still its key's first, but hides the one before it. */

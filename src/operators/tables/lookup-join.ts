@@ -16,14 +16,18 @@ export function lookupJoin(node: LookupJoinNode, next: Step, scope: Scope): Oper
 
   const { ms, buffer } = node.grace;
   const waiting = new RecordQueue(buffer, scope);
-  const now = scope.mark('now');
+  const clock = scope.time.clockOf(node.id);
+  clock.holdsBack({ oldest: () => waiting.earliest, dueAt: () => waiting.earliest + ms });
   const release: Duty = {
-    due: () => waiting.earliest <= now.value - ms,
-    run: () => join(waiting.take((origin) => scope.savepoint(origin))),
+    due: () => waiting.earliest + ms <= clock.now,
+    run() {
+      scope.time.release(waiting.earliest + ms);
+      return join(waiting.take((origin) => scope.savepoint(origin)));
+    },
   };
   const input: Step = (record) => {
-    if (record.timestamp > now.value) now.set(record.timestamp);
-    if (record.timestamp <= now.value - ms && !release.due(false)) return join(record);
+    clock.reach(record.timestamp);
+    if (record.timestamp + ms <= clock.now && !release.due(false)) return join(record);
     return void waiting.add(record);
   };
   return { input: admit(input), duties: [release] };

@@ -3,11 +3,15 @@ import type { Pending } from '../../core/pending.js';
 import type { Undoable } from '../../state/journal.js';
 import { justAfter } from '../../state/key-parts.js';
 import type { TimeIndex } from '../../state/time-index.js';
+import type { EventClock } from '../event-time.js';
 import type { Duty, Mark, Scope } from '../operator.js';
 
 const SKIP_AT_ONCE = 1000;
 
 export interface Finals {
+  readonly clock: EventClock;
+  /** How far past a window's time it closes. */
+  readonly lifetime: number;
   /** The lowest time that has not closed. */
   readonly open: () => number;
   readonly isWindow: (row: ByteString) => boolean;
@@ -36,6 +40,13 @@ export class Closing implements Duty, Undoable {
     this.#scope = scope;
     this.#time = scope.mark('closed');
     this.#count = scope.mark('closed-windows');
+    const oldest = (): number => Math.max(this.#next, this.#time.value);
+    finals.clock.holdsBack({ oldest, dueAt: () => oldest() + finals.lifetime });
+  }
+
+  /** The highest time of which a window has been emitted, or -1. */
+  get emitted(): number {
+    return this.#time.value;
   }
 
   /** Says that there may be a new row of this time. */
@@ -63,6 +74,7 @@ export class Closing implements Duty, Undoable {
     if (!this.#finals.isWindow(row.key)) return undefined;
     this.#count.set(this.#count.value + 1);
     this.#scope.savepoint();
+    this.#scope.time.release(row.time + this.#finals.lifetime);
     return this.#finals.emit(row.key);
   }
 

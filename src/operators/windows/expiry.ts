@@ -1,3 +1,4 @@
+import { clamp } from '../../core/clamp.js';
 import type { Duty, Scope } from '../operator.js';
 import type { WindowRows } from './window-rows.js';
 
@@ -8,13 +9,19 @@ export function releasesOf(scope: Scope): Duty[] {
   return scope.shared('releases of final results', (): Duty[] => []);
 }
 
+/** Closing may take a clock past the present, and a changelog would refuse such a time. */
+export function tombstoneTime(now: number, scope: Pick<Scope, 'wallTime'>): number {
+  return clamp(0, now, scope.wallTime());
+}
+
 /** Deletes each row once `now` is `storageTime` past the row's time. The changelog gets a tombstone. */
-export function expiry(rows: WindowRows, storageTime: number, now: () => number): Duty {
+export function expiry(rows: WindowRows, storageTime: number, now: () => number, scope: Scope): Duty {
   const due = (): boolean => rows.times.earliest + storageTime <= now();
   return {
     due,
     run() {
-      for (let i = 0; i < ROWS_PER_RUN && due(); i++) rows.delete(rows.times.first!.key, now());
+      const at = tombstoneTime(now(), scope);
+      for (let i = 0; i < ROWS_PER_RUN && due(); i++) rows.delete(rows.times.first!.key, at);
       return undefined;
     },
   };

@@ -7,9 +7,8 @@ import type { SuppressNode } from '../../topology/window-nodes.js';
 import { lifetimeOf } from '../../topology/windows.js';
 import type { Duty, Operator, Scope, Step } from '../operator.js';
 import { changeFor, type Change } from '../tables/change.js';
-import { releasesOf } from './expiry.js';
+import { releasesOf, tombstoneTime } from './expiry.js';
 import { BY_TIME, heldRecordOf, holdOf, packHeld, type Hold } from './held-changes.js';
-import { timeOfWindows } from './window-aggregate.js';
 
 export function suppress(node: SuppressNode, next: Step, scope: Scope): Operator {
   const { until, takesPayloads } = node;
@@ -21,10 +20,11 @@ export function suppress(node: SuppressNode, next: Step, scope: Scope): Operator
   const dropOutOfOrder = scope.dropCounter('out-of-order');
 
   // Windows go by their aggregate's time, so they are let go just when it stops changing them, whatever lies between.
-  const ownNow = 'wait' in until ? scope.mark('now') : undefined;
-  const clock = 'wait' in until ? { now: ownNow! } : timeOfWindows(until.aggregate, scope);
+  const waits = 'wait' in until;
+  const clock = scope.time.clockOf(waits ? node.id : until.aggregate);
   const delay = 'wait' in until ? until.wait : lifetimeOf(until.windows);
-  const isDue = (time: number): boolean => time + delay <= clock.now.value;
+  const isDue = (time: number): boolean => time + delay <= clock.now;
+  clock.holdsBack({ oldest: () => times.earliest, dueAt: () => times.earliest + delay });
 
   const firstHold = ({ key, timestamp, previous }: Change): Hold => {
     if ('wait' in until)
@@ -37,7 +37,7 @@ export function suppress(node: SuppressNode, next: Step, scope: Scope): Operator
   };
 
   const remove = (key: ByteString, time: number): void => {
-    store.delete(key, Math.max(0, clock.now.value));
+    store.delete(key, tombstoneTime(clock.now, scope));
     times.delete(time, key);
   };
 
@@ -47,6 +47,7 @@ export function suppress(node: SuppressNode, next: Step, scope: Scope): Operator
     const record = heldRecordOf(payload);
     remove(key, time);
     if (saves) scope.savepoint(record.origin);
+    if (saves) scope.time.release(time + delay);
     const read = (bytes: Payload | null | undefined): unknown =>
       bytes === null || bytes === undefined ? bytes : decode(bytes);
     return next(
@@ -56,8 +57,8 @@ export function suppress(node: SuppressNode, next: Step, scope: Scope): Operator
 
   const take = (key: ByteString, change: Change, held: Hold | undefined): undefined => {
     const { value, payload, timestamp, headers, origin } = change;
-    if (ownNow === undefined && value === null) return held && void remove(key, held.time);
-    if (ownNow !== undefined && timestamp > ownNow.value) ownNow.set(timestamp);
+    if (!waits && value === null) return held && void remove(key, held.time);
+    if (waits) clock.reach(timestamp);
     const hold = held ?? firstHold(change);
     const bytes = value === null ? null : takesPayloads && payload !== undefined ? payload : encodeExact(value);
     store.put(key, packHeld(hold, { key: null, value: bytes, headers, origin }), timestamp);
@@ -71,7 +72,7 @@ export function suppress(node: SuppressNode, next: Step, scope: Scope): Operator
     const key = encodeKey(change.key);
     const stored = store.get(key);
     const held = stored && holdOf(stored.value);
-    if (ownNow === undefined || held === undefined || !isDue(held.time)) return take(key, change, held);
+    if (!waits || held === undefined || !isDue(held.time)) return take(key, change, held);
     // An earlier update in this same unit of work made it due, and the duty has not had its turn yet.
     return andThen(release(key, false), () => take(key, change, undefined));
   };

@@ -3,13 +3,13 @@ import { inTurn, type Pending } from '../../core/pending.js';
 import { NO_HEADERS, type StreamRecord } from '../../core/record.js';
 import { codecOf } from '../../serde/codec.js';
 import type { Windowed } from '../../serde/windowed.js';
-import type { NodeId } from '../../topology/node.js';
+import type { Node } from '../../topology/graph.js';
 import type { FoldFunction } from '../../topology/table-nodes.js';
 import type { WindowAggregateNode } from '../../topology/window-nodes.js';
 import { lifetimeOf, storageTimeOf } from '../../topology/windows.js';
 import { produced } from '../callback.js';
 import { NO_KEY, TOO_LATE } from '../drop-warnings.js';
-import type { Duty, Mark, Operator, Scope, Step } from '../operator.js';
+import type { Duty, Operator, Scope, Step } from '../operator.js';
 import { topicWriter } from '../sink.js';
 import { adder } from '../tables/aggregate.js';
 import { changeFor } from '../tables/change.js';
@@ -25,11 +25,6 @@ import { slidingRule } from './sliding.js';
 import { boundsOf, sessionSuffix, suffixBytesOf, WindowRows } from './window-rows.js';
 import { WindowTime } from './window-time.js';
 
-/** Where a windowed aggregate shows its time to the nodes after it, which are made before it is. */
-export function timeOfWindows(aggregate: NodeId, scope: Scope): { now: Pick<Mark, 'value'> } {
-  return scope.shared(`time of windows ${aggregate}`, () => ({ now: { value: -1 } }));
-}
-
 export function windowAggregate(node: WindowAggregateNode, next: Step, scope: Scope): Operator {
   const { windows, sendsPrevious } = node;
   const [spec] = node.stores;
@@ -38,11 +33,12 @@ export function windowAggregate(node: WindowAggregateNode, next: Step, scope: Sc
   const { decode } = codecOf(spec.value);
   const rule = ruleOf(node, rows);
   const lifetime = lifetimeOf(windows);
-  const now = (timeOfWindows(node.id, scope).now = new WindowTime(lifetime, scope));
-  const open = (): number => now.open();
+  const clock = scope.time.clockOf(node.id);
+  const time = new WindowTime(clock, lifetime, scope);
+  const open = (): number => time.open();
   const isWindow = (row: ByteString): boolean => boundsOf(spec, row) !== undefined;
   const closing = node.emitsOnClose
-    ? new Closing(rows.times, { open, isWindow, emit: finalResult(node, rows, next, scope) }, scope)
+    ? new Closing(rows.times, { clock, lifetime, open, isWindow, emit: finalResult(node, rows, next, scope) }, scope)
     : undefined;
   const rowOf = (windowed: unknown): ByteString => {
     const { key, start, end } = windowed as Windowed<unknown>;
@@ -73,8 +69,7 @@ export function windowAggregate(node: WindowAggregateNode, next: Step, scope: Sc
     return (record) => {
       if (record.key === null) return void dropKeyless();
       if (record.value === null) return void dropEmpty();
-      if (record.timestamp > now.value) now.set(record.timestamp);
-      const updates = rule(record, encodeKey(record.key), open(), fold);
+      const updates = rule(record, encodeKey(record.key), time.reach(record.timestamp), fold);
       if (updates.length === 0) {
         dropLate();
         return keepLate?.(record);
@@ -88,15 +83,38 @@ export function windowAggregate(node: WindowAggregateNode, next: Step, scope: Sc
   const releases = releasesOf(scope);
   const duties: Duty[] = closing ? [closing] : [];
   releases.push(...duties);
-  const expiring = expiry(rows, Math.max(storageTimeOf(windows), node.storageTime), () => now.value);
+  const expiring = expiry(rows, Math.max(storageTimeOf(windows), node.storageTime), timeOfJoined(node, scope), scope);
   duties.push({ ...expiring, due: () => expiring.due(false) && !releases.some((release) => release.due(false)) });
   if (windows.closeAfterIdle !== undefined) {
     const close = windows.kind === 'session' ? idleClose : idleCloseOfPast;
-    duties.push(close(rows.times, now, lifetime, windows.closeAfterIdle, scope));
+    duties.push(close(rows.times, clock, lifetime, windows.closeAfterIdle, scope));
   }
-  const isAdopted = now.value < 0 && scope.streamTime() >= 0 && rows.times.first !== undefined;
-  const adopt = (): Pending => void now.set(Math.min(adoptedTime(rows), scope.streamTime()));
-  return { input, duties, init: isAdopted ? adopt : now.hasNewLifetime ? () => now.takeNewLifetime() : undefined };
+  const init = (): undefined => {
+    if (clock.now < 0 && rows.times.first !== undefined && scope.streamTime() >= 0) {
+      const adopted = Math.min(adoptedTime(rows), scope.streamTime());
+      time.reach(adopted);
+      clock.force(adopted);
+    }
+    time.keepClosed(closing?.emitted ?? -1);
+  };
+  return { input, duties, init };
+}
+
+/** The time by which an aggregate's rows expire: one that is joined with another's stays until that has closed too. */
+function timeOfJoined(node: WindowAggregateNode, scope: Scope): () => number {
+  const clocks = [node, ...joinedWith(node, scope.nodes)].map(({ id, windows }) => ({
+    clock: scope.time.clockOf(id),
+    longer: Math.max(0, lifetimeOf(windows) - lifetimeOf(node.windows)),
+  }));
+  const own = clocks[0]!.clock;
+  return clocks.length === 1 ? () => own.now : () => Math.min(...clocks.map(({ clock, longer }) => clock.now - longer));
+}
+
+function joinedWith({ id, stores: [own] }: WindowAggregateNode, nodes: readonly Node[]): WindowAggregateNode[] {
+  const joined = nodes.flatMap(({ kind, stores = [] }) => (kind === 'tableJoin' && stores.includes(own) ? stores : []));
+  return nodes.flatMap((other) =>
+    other.kind === 'windowAggregate' && other.id !== id && joined.includes(other.stores[0]) ? [other] : [],
+  );
 }
 
 function ruleOf({ windows, stores: [spec] }: WindowAggregateNode, rows: WindowRows): Rule {

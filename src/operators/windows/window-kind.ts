@@ -38,7 +38,9 @@ export const windowKind: StoreKind = {
 /** The store of an aggregate has no time of its own: its operator expires it. */
 export function storeExpiry(spec: StoreSpec, scope: Scope): Duty[] {
   const { storageTime } = spec;
-  return storageTime === undefined ? [] : [expiry(WindowRows.of(spec, scope), storageTime, () => scope.streamTime())];
+  return storageTime === undefined
+    ? []
+    : [expiry(WindowRows.of(spec, scope), storageTime, () => scope.streamTime(), scope)];
 }
 
 /** The lowest time that has not expired. */

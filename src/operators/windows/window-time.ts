@@ -1,43 +1,40 @@
+import type { EventClock } from '../event-time.js';
 import type { Mark, Scope } from '../operator.js';
 
-/** A windowed aggregate's time, and which of its windows that leaves open. */
-export class WindowTime implements Mark {
+/** Which of an aggregate's windows its clock leaves open. A window's time is its start, or a session's end. */
+export class WindowTime {
+  readonly #clock: EventClock;
   readonly #lifetime: number;
-  readonly #now: Mark;
   readonly #lifetimeInUse: Mark;
   readonly #floor: Mark;
 
-  constructor(lifetime: number, scope: Pick<Scope, 'mark'>) {
+  constructor(clock: EventClock, lifetime: number, scope: Pick<Scope, 'mark'>) {
+    this.#clock = clock;
     this.#lifetime = lifetime;
-    this.#now = scope.mark('now');
     this.#lifetimeInUse = scope.mark('lifetime');
     this.#floor = scope.mark('floor');
   }
 
-  get value(): number {
-    return this.#now.value;
-  }
-
-  set(time: number): void {
-    this.#now.set(time);
+  /** Takes in a record, and gives the lowest time of a window that it is not too late for. */
+  reach(timestamp: number): number {
     this.#lifetimeInUse.set(this.#lifetime);
+    return this.open(this.#clock.reach(timestamp));
   }
 
-  /** The lowest start, or a session's end, that has not closed. */
-  open(lifetime = this.#lifetime): number {
-    const byTime = this.#now.value - lifetime + 1;
+  /** The lowest time that has not closed. */
+  open(now = this.#clock.now, lifetime = this.#lifetime): number {
+    const byTime = now - lifetime + 1;
     return this.#floor.value < 0 ? byTime : Math.max(this.#floor.value, byTime);
   }
 
-  /** Whether an upgrade has changed the grace. */
-  get hasNewLifetime(): boolean {
-    return this.#lifetimeInUse.value >= 0 && this.#lifetimeInUse.value !== this.#lifetime;
-  }
-
-  /** A longer grace must not open a window again: its result may be out, and its row gone. */
-  takeNewLifetime(): undefined {
-    const open = this.open(this.#lifetimeInUse.value);
-    this.#floor.set(open > Math.max(0, this.value - this.#lifetime + 1) ? open : -1);
-    this.#lifetimeInUse.set(this.#lifetime);
+  /**
+   * A longer grace, or a clock that was pulled back, must not open a window again: its result may be out, and its row
+   * gone. `emitted` is the highest time whose final results are out.
+   */
+  keepClosed(emitted: number): void {
+    const inUse = this.#lifetimeInUse.value;
+    const open = Math.max(emitted + 1, this.open(this.#clock.now, inUse < 0 ? this.#lifetime : inUse));
+    this.#floor.set(open > Math.max(0, this.#clock.now - this.#lifetime + 1) ? open : -1);
+    if (inUse >= 0) this.#lifetimeInUse.set(this.#lifetime);
   }
 }

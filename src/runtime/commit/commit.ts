@@ -35,7 +35,9 @@ export async function commit(
   await writer.sendOffsets(
     membership,
     progress.flatMap(({ inputs, note }) =>
-      inputs.map(({ time, ...position }) => ({ ...position, metadata: encodeMetadata(position.offset, time, note) })),
+      inputs.map(({ topic, partition, offset, ...input }) => {
+        return { topic, partition, offset, metadata: encodeMetadata(offset, input, note) };
+      }),
     ),
   );
 

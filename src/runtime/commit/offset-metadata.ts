@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { quote, WeirError } from '../../core/errors.js';
 import { readInt64, writeInt64 } from '../../log/batch/layout.js';
 import type { Committed } from '../../log/log.js';
+import type { Release } from '../time/released.js';
 
 // Kafka Streams' metadata, version 2: that byte, the partition's time, and a map from text to int64 that operators may
 // use. weir's fields are entries of that map. No store's name has a colon, so none of Java's entries can be one of ours.
@@ -18,19 +19,35 @@ export interface TaskNote {
   readonly ends: ReadonlyMap<string, number>;
   /** By `markKey`. */
   readonly marks: ReadonlyMap<string, number>;
+  readonly times: TaskTimes;
 }
 
-export interface OffsetMetadata {
-  /** The highest timestamp read from the partition, or -1. */
+const TASK_TIMES = ['now', 'order', 'due', 'overtaking', 'drift', 'complete', 'final'] as const;
+
+/** What `TaskTime` and the `Surveyor` keep. Version 1 has none of them. */
+export type TaskTimes = { readonly [Name in (typeof TASK_TIMES)[number]]?: number };
+
+/** What belongs to one input partition. Only `time` is there unless this version committed the offset. */
+export interface InputProgress {
+  /** The highest timestamp that has moved the partition's time, or -1. */
   readonly time: number;
+  /** The lowest order, and the lowest timestamp unless it is late, that the rest of it can have. */
+  readonly next?: number;
+  readonly watermark?: number;
+  /** The records above the offset that are done too. */
+  readonly released?: readonly Release[];
+}
+
+export interface OffsetMetadata extends InputProgress {
   /** Undefined unless weir committed this very offset. */
   readonly note: TaskNote | undefined;
 }
 
 const JAVA_VERSION = 2;
-const NOTE_VERSION = 1;
+const NOTE_VERSION = 2;
 const END = 'weir:e';
 const MARK = 'weir:m';
+const RELEASE = ['limit', 'order', 'offset'] as const;
 /** A broker takes 4,096 characters, and base64 makes four of three bytes. */
 const MAX_BYTES = 3072;
 
@@ -43,17 +60,25 @@ export function markKey(node: string, name: string): string {
   return MARK + digest(`${node}\n${name}`);
 }
 
+function releaseKey(step: number, field: keyof Release): string {
+  return `weir:r${step}${field}`;
+}
+
 function digest(text: string): string {
   return createHash('sha256').update(text).digest('base64url').slice(0, 8);
 }
 
-export function encodeMetadata(offset: number, time: number, note: TaskNote): string {
+export function encodeMetadata(offset: number, input: InputProgress, note: TaskNote): string {
+  const { time, next, watermark, released = [] } = input;
+  const optional = Object.entries({ ...note.times, next, watermark }).filter(([, value]) => value !== undefined);
   const needed: [string, number][] = [
     ['weir:version', NOTE_VERSION],
     ['weir:offset', offset],
     ['weir:owner', note.owner],
     ['weir:serial', note.serial],
     ['weir:busy', Number(note.busy)],
+    ...optional.map(([name, value]): [string, number] => [`weir:${name}`, value!]),
+    ...released.flatMap((step, i) => RELEASE.map((field): [string, number] => [releaseKey(i, field), step[field]])),
     ...note.marks,
   ];
   // Without its end, a changelog is restored to the high watermark, which can only be slower.
@@ -88,7 +113,23 @@ export function decodeMetadata({ offset, metadata }: Committed): OffsetMetadata 
   const ours = bytes.length >= 9 && (bytes[0] === 1 || bytes[0] === JAVA_VERSION);
   if (!ours || bytes.toString('base64') !== metadata) return { time: -1, note: undefined };
   const time = readInt64(bytes, 1);
-  return { time: Number.isSafeInteger(time) ? Math.max(-1, time) : -1, note: noteOf(readEntries(bytes), offset) };
+  const entries = readEntries(bytes);
+  const note = noteOf(entries, offset);
+  return { time: Number.isSafeInteger(time) ? Math.max(-1, time) : -1, ...(note && inputOf(entries)), note };
+}
+
+function inputOf(entries: ReadonlyMap<string, number>): Omit<InputProgress, 'time'> {
+  const released: Release[] = [];
+  for (let i = 0; entries.has(releaseKey(i, 'limit')); i++) {
+    const [limit, order, offset] = RELEASE.map((field) => entries.get(releaseKey(i, field)) ?? -1);
+    released.push({ limit: limit!, order: order!, offset: offset! });
+  }
+  return { ...named(entries, ['next', 'watermark']), ...(released.length > 0 && { released }) };
+}
+
+function named(entries: ReadonlyMap<string, number>, names: readonly string[]): Record<string, number> {
+  const present = names.filter((name) => entries.has(`weir:${name}`));
+  return Object.fromEntries(present.map((name) => [name, entries.get(`weir:${name}`)!]));
 }
 
 function readEntries(bytes: Buffer): Map<string, number> {
@@ -106,10 +147,10 @@ function readEntries(bytes: Buffer): Map<string, number> {
 function noteOf(entries: ReadonlyMap<string, number>, offset: number): TaskNote | undefined {
   const version = entries.get('weir:version');
   if (version === undefined) return undefined;
-  if (version !== NOTE_VERSION) {
+  if (version < 1 || version > NOTE_VERSION) {
     throw new WeirError(
       'WEIR_NEWER_FORMAT',
-      `the group's offsets carry weir's metadata in version ${quote(String(version))}, and this release reads ` +
+      `the group's offsets carry weir's metadata in version ${quote(String(version))}, and this release reads up to ` +
         `${NOTE_VERSION}. Upgrade weir-streams.`,
     );
   }
@@ -122,5 +163,6 @@ function noteOf(entries: ReadonlyMap<string, number>, offset: number): TaskNote 
     busy: entries.get('weir:busy') === 1,
     ends: under(END),
     marks: under(MARK),
+    times: named(entries, TASK_TIMES),
   };
 }

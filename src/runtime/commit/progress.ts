@@ -4,12 +4,12 @@ import type { Committed, Partition } from '../../log/log.js';
 import type { TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
 import { persist } from '../persist.js';
-import { decodeMetadata, type TaskNote } from './offset-metadata.js';
+import { decodeMetadata, type InputProgress, type TaskNote } from './offset-metadata.js';
 
 /** How far a task has come: what its last commit left with the group. */
 export interface Progress {
   /** In the order of the task's inputs. The offset is undefined for one that has never been committed. */
-  readonly inputs: readonly { readonly offset: number | undefined; readonly time: number }[];
+  readonly inputs: readonly (InputProgress & { readonly offset: number | undefined })[];
   readonly note: TaskNote | undefined;
   /** Whether some input lacks that note. A later version that reads only that input would miss the marks. */
   readonly uneven?: boolean;
@@ -48,7 +48,7 @@ export function progressOf(committed: readonly (Committed | undefined)[]): Progr
   // Whoever moved an offset without a note may have written to the changelogs too.
   const foreign = metadata.some((one) => one !== undefined && one.note === undefined);
   return {
-    inputs: committed.map((one, i) => ({ offset: one?.offset, time: metadata[i]?.time ?? -1 })),
+    inputs: committed.map((one, i) => ({ time: -1, ...metadata[i], offset: one?.offset })),
     note: newest && foreign ? { ...newest, ends: new Map() } : newest,
     uneven: metadata.some((one) => !isDeepStrictEqual(one?.note, notes[0])),
   };

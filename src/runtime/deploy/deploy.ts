@@ -6,6 +6,7 @@ import type { Graph } from '../../topology/graph.js';
 import type { TopicSpec } from '../../topology/node.js';
 import type { Plan, Stage } from '../../topology/plan.js';
 import { markKey } from '../commit/offset-metadata.js';
+import { flowOf } from '../time/flow.js';
 import type { DeployedTopic, Deployment } from './deployment.js';
 import { changelogName, taskId, topicName } from './naming.js';
 import { keyWatches } from './key-watch.js';
@@ -78,6 +79,7 @@ export async function deploy(graph: Graph, plan: Plan, cluster: Cluster): Promis
   return {
     graph,
     plan,
+    flow: flowOf(plan),
     manifest,
     tasks,
     topic,

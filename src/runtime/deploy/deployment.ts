@@ -2,6 +2,7 @@ import type { TopicInfo } from '../../log/log.js';
 import type { Graph } from '../../topology/graph.js';
 import type { StoreSpec, TopicSpec } from '../../topology/node.js';
 import type { Plan, Stage } from '../../topology/plan.js';
+import type { Flow } from '../time/flow.js';
 import type { KeyWatch } from './key-watch.js';
 import type { Manifest } from '../upgrade/manifest.js';
 import type { TopicRules } from './topic-rules.js';
@@ -29,6 +30,7 @@ export interface TaskSpec {
 export interface Deployment {
   readonly graph: Graph;
   readonly plan: Plan;
+  readonly flow: Flow;
   readonly manifest: Manifest;
   readonly clusterId: string;
   readonly tasks: readonly TaskSpec[];

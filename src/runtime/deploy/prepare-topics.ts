@@ -9,6 +9,8 @@ import { DEFAULT_MAX_BYTES, TopicRules } from './topic-rules.js';
 export type Cluster = Pick<Environment, 'log' | 'settings' | 'clock' | 'logger'> & {
   /** Aborts when the application has ended. */
   readonly ended?: AbortSignal;
+  /** What the broker goes by, if that is not `clock`. */
+  readonly wallClock?: Environment['wallClock'];
 };
 
 /** Room in the dead-letter topic for the headers that say what went wrong. */
@@ -48,7 +50,7 @@ export async function missingDeadLetters(
 
 export async function topicsWithRules(
   names: readonly string[],
-  { log, clock, logger }: Omit<Cluster, 'settings'>,
+  { log, clock, wallClock = clock, logger }: Omit<Cluster, 'settings'>,
 ): Promise<DeployedTopic[]> {
   const found = await log.describeTopics(names);
   return Promise.all(
@@ -64,7 +66,7 @@ export async function topicsWithRules(
         );
         return {};
       });
-      return { ...info, rules: new TopicRules(name, config, clock) };
+      return { ...info, rules: new TopicRules(name, config, wallClock) };
     }),
   );
 }

@@ -38,12 +38,19 @@ export class TopicRules {
     return Math.min(BATCH_BYTES, this.maxBytes);
   }
 
-  check(key: ByteString | null, value: Payload | null, timestamp: number, headers: RecordHeaders): void {
+  /** `spareBytes` may yet be added to the record. */
+  check(
+    key: ByteString | null,
+    value: Payload | null,
+    timestamp: number,
+    headers: RecordHeaders,
+    spareBytes = 0,
+  ): void {
     if (!(timestamp >= 0 && timestamp <= this.#latest && Number.isInteger(timestamp))) this.#checkTime(timestamp);
     if (key === null && this.#compacted) {
       throw new WeirError('WEIR_NULL_KEY', `${quote(this.#topic)} is compacted, so a record for it needs a key.`);
     }
-    const fixed = BATCH.records + RECORD_OVERHEAD + (key === null ? 0 : key.length) + headerBytes(headers);
+    const fixed = BATCH.records + RECORD_OVERHEAD + spareBytes + (key === null ? 0 : key.length) + headerBytes(headers);
     // A UTF-16 unit takes three bytes at most, so small text is not measured.
     if (fixed + (value === null ? 0 : 3 * value.length) <= this.maxBytes) return;
     const bytes = fixed + (value === null ? 0 : byteLength(value));

@@ -8,12 +8,15 @@ import { assign, type AssignmentRules, type Duties } from './assign.js';
 // What workers tell each other in a rebalance, as JSON. A later version may add fields, but must keep these.
 
 const VERSION = 1;
+const TASK_FORMAT = 2;
 
 /** What assigning a topology's tasks depends on. Any leader can assign any shape, whatever topology it runs itself. */
 export type Shape = readonly {
   readonly stage: string;
   readonly inputs: readonly { readonly topic: string; readonly partitions: number }[];
   readonly changelogs: readonly string[];
+  /** Of the records and notes that its tasks exchange. Version 1 has no such field, and so never shares the tasks. */
+  readonly format?: number;
 }[];
 
 export interface Subscription extends AssignmentRules {
@@ -48,6 +51,7 @@ export function shapeOf(deployment: Deployment): Shape {
         .map((spec) => ({ topic: deployment.topic(spec).name, partitions: deployment.topic(spec).partitions }))
         .sort((a, b) => (a.topic < b.topic ? -1 : 1)),
       changelogs: stores.map((store) => deployment.changelog(store).name).sort(),
+      format: TASK_FORMAT,
     }))
     .sort((a, b) => (a.stage < b.stage ? -1 : 1));
 }

@@ -1,36 +1,57 @@
 import { unlessAborted } from '../../core/abort.js';
+import { backoff } from '../../core/clock.js';
+import type { Partition } from '../../log/log.js';
 import { partitionsOf } from '../../log/partitions.js';
-import type { Stage } from '../../topology/plan.js';
-import { caughtUp } from './caught-up.js';
 import { persist } from '../persist.js';
 import type { Worker } from '../worker/worker.js';
+import { inputCommitted } from './caught-up.js';
 
-/** Resolves once the whole application has committed the input that exists now, and this worker has the global tables. */
-export async function allCaughtUp(worker: Worker, signal: AbortSignal): Promise<void> {
-  await Promise.all([
-    stagesCaughtUp(worker, worker.env.deployment.plan.stages, signal),
-    globalsCaughtUp(worker, signal),
-  ]);
+/**
+ * Resolves once the whole application has committed the input that exists now and all that it closes, and this worker
+ * has the global tables. With `final`, that is everything that is open.
+ */
+export async function allCaughtUp(worker: Worker, signal: AbortSignal, final = false): Promise<void> {
+  await Promise.all([tasksCaughtUp(worker, signal, final), globalsCaughtUp(worker, signal)]);
   // The offsets show a commit before its rows are on the disk, and so before the status and the metrics do.
   await unlessAborted(Promise.resolve(worker.term?.commits.inFlight), signal);
 }
 
-export function stagesCaughtUp(
-  { env }: Pick<Worker, 'env'>,
-  stages: readonly Stage[],
-  signal: AbortSignal,
-): Promise<void> {
-  // A commit of this worker's own is a reason to look at once.
-  const pause = async (ms: number): Promise<void> => {
-    const { commits } = env.counters;
-    let elapsed = false;
-    const cancel = env.clock.after(ms, () => {
-      elapsed = true;
-      env.activity.notify();
-    });
-    await env.activity.until(() => elapsed || env.counters.commits !== commits, signal).finally(cancel);
-  };
-  return caughtUp(env, stages, signal, { pause });
+async function tasksCaughtUp(worker: Worker, signal: AbortSignal, final: boolean): Promise<void> {
+  const { env, crew } = worker;
+  const { plan, flow } = env.deployment;
+  const ended = ({ topic, partition }: Partition): boolean =>
+    [...crew.tasks.values()].some(
+      (task) => task.ended && task.spec.partition === partition && task.inputs.some((input) => input.topic === topic),
+    );
+  const committed = (): Promise<void> =>
+    inputCommitted(env, signal, { ended, pause: (ms) => pause(worker, ms, signal) });
+  if (!plan.stages.some((stage) => flow.stage(stage).takesCuts)) return committed();
+
+  crew.surveyor.declareEnd(final);
+  await crew.surveyor.fresh(signal);
+  const { total } = crew.surveyor;
+  // What closes is input to the next stage, and may close more there. The count ends a topology that loops.
+  for (let round = 0; round <= 2 * plan.stages.length; round++) {
+    await committed();
+    for (let attempt = 0; ; attempt++) {
+      const cut = await crew.surveyor.fresh(signal);
+      if (crew.surveyor.total !== total) return final ? tasksCaughtUp(worker, signal, final) : undefined;
+      if (cut.behind) await pause(worker, backoff(attempt, 2, 100), signal);
+      else if (cut.drained) return;
+      else break;
+    }
+  }
+}
+
+/** A commit of this worker's own is a reason to look again at once. */
+async function pause({ env }: Worker, ms: number, signal: AbortSignal): Promise<void> {
+  const { commits } = env.counters;
+  let elapsed = false;
+  const cancel = env.clock.after(ms, () => {
+    elapsed = true;
+    env.activity.notify();
+  });
+  await env.activity.until(() => elapsed || env.counters.commits !== commits, signal).finally(cancel);
 }
 
 export async function globalsCaughtUp(worker: Worker, signal: AbortSignal): Promise<void> {

@@ -1,36 +1,25 @@
-import { backoff, sleep } from '../../core/clock.js';
+import { backoff } from '../../core/clock.js';
 import type { Partition } from '../../log/log.js';
-import type { Stage } from '../../topology/plan.js';
 import { decodeMetadata } from '../commit/offset-metadata.js';
 import type { Environment } from '../environment.js';
 import { persist } from '../persist.js';
 
 interface Waiting {
   /** Waits between two looks at the offsets. */
-  readonly pause?: (ms: number) => Promise<void>;
-  /** Whether what a `source` has fetched counts as input. */
-  readonly sources?: boolean;
+  readonly pause: (ms: number) => Promise<void>;
+  /** Whether a partition's task has ended for good, so that it will get no further. */
+  readonly ended: (partition: Partition) => boolean;
 }
 
-/**
- * Resolves once these stages, wherever their tasks run, have committed all the input that they have now, and all that
- * it makes them send to each other.
- */
-export async function caughtUp(
-  env: Environment,
-  stages: readonly Stage[],
-  signal: AbortSignal,
-  { pause = (ms) => sleep(env.clock, ms, signal), sources = false }: Waiting = {},
-): Promise<void> {
+/** Resolves once all tasks, wherever they run, have committed the input that exists now, and what it makes them send. */
+export async function inputCommitted(env: Environment, signal: AbortSignal, waiting: Waiting): Promise<void> {
   const { deployment, log } = env;
-  const written = new Set(stages.flatMap((stage) => stage.outputs).map((spec) => deployment.topic(spec).name));
-  const inputs = deployment.tasks
-    .filter((task) => stages.includes(task.stage))
-    .flatMap(({ inputs, partition }) =>
-      inputs
-        .filter(({ spec }) => sources || spec.internal !== 'source')
-        .map(({ topic }) => ({ topic: topic.name, partition })),
-    );
+  const written = new Set(
+    deployment.plan.stages.flatMap(({ outputs }) => outputs).map((spec) => deployment.topic(spec).name),
+  );
+  const inputs = deployment.tasks.flatMap(({ inputs, partition }) =>
+    inputs.filter(({ spec }) => spec.internal !== 'source').map(({ topic }) => ({ topic: topic.name, partition })),
+  );
   const fed = inputs.filter(({ topic }) => written.has(topic));
 
   // Each round takes a record one topic further, and it passes each at most once unless the topology loops.
@@ -43,7 +32,7 @@ export async function caughtUp(
     const fedEnds = ends.filter((_, i) => written.has(partitions[i]!.topic)).join();
     if (fedEnds === before) return;
     before = fedEnds;
-    await reach(env, partitions, ends, signal, pause);
+    await reach(env, partitions, ends, signal, waiting);
   }
 }
 
@@ -52,7 +41,7 @@ async function reach(
   partitions: readonly Partition[],
   ends: readonly number[],
   signal: AbortSignal,
-  pause: (ms: number) => Promise<void>,
+  { pause, ended }: Waiting,
 ): Promise<void> {
   const { log, settings } = env;
   const starts = await persist(env, signal, () => log.listOffsets(partitions, 'start'));
@@ -60,7 +49,8 @@ async function reach(
   for (let attempt = 0; ; attempt++) {
     const asked = waiting.map(({ at }) => at);
     const offsets = await persist(env, signal, () => log.committed(settings.appId, asked, { stable: false }));
-    waiting = waiting.filter(({ end, empty }, i) => {
+    waiting = waiting.filter(({ at, end, empty }, i) => {
+      if (ended(at)) return false;
       const committed = offsets === 'unstable' ? undefined : offsets[i];
       if (committed === undefined) return !empty;
       return committed.offset === end ? decodeMetadata(committed).note?.busy : committed.offset < end;

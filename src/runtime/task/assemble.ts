@@ -5,16 +5,22 @@ import type { Progress } from '../commit/progress.js';
 import type { TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
 import type { Replica } from '../restore/replica.js';
+import { isRepartition } from '../time/ancestry.js';
+import { Idleness } from '../time/idleness.js';
+import { Merge } from '../time/merge.js';
+import type { EndOfInput } from '../time/surveyor.js';
+import { TaskTime } from '../time/task-time.js';
 import { Duties } from './duties.js';
 import type { TaskHost } from './host.js';
-import { Idleness } from './idleness.js';
-import { Input } from './input.js';
+import type { Input } from './input.js';
 import { Intake } from './intake.js';
 import { Interval } from './interval.js';
 import { Lanes } from './lanes.js';
 import { link, type LinkedNode } from './link.js';
 import { Marks } from './marks.js';
+import { RepartitionInput } from './repartition-input.js';
 import { scopes } from './scope.js';
+import { SourceInput } from './source-input.js';
 import { TaskStores } from './task-stores.js';
 import { Unit } from './unit.js';
 import type { Relapse } from './relapse.js';
@@ -33,6 +39,7 @@ export interface Beginning {
 export interface Assembled {
   readonly inputs: readonly Input[];
   readonly unit: Unit;
+  readonly time: TaskTime;
   readonly intake: Intake;
   readonly duties: Duties;
   readonly interval: Interval;
@@ -50,25 +57,25 @@ export function assemble(
   { wake, roomBytes }: Pick<Upstream, 'wake' | 'roomBytes'>,
 ): Assembled {
   const { spec, progress, positions, replicas, relapse } = beginning;
-  const inputs = spec.inputs.map(
-    (input, i) =>
-      new Input(
-        input.spec,
-        input.topic.name,
-        spec.partition,
-        positions[i]!,
-        progress.inputs[i]!.time,
-        env.deployment.keyWatch(input.spec),
-      ),
-  );
+  const flow = env.deployment.flow.stage(spec.stage);
+  const closing = new AbortController();
+  setMaxListeners(0, closing.signal);
+  const inputs = spec.inputs.map(({ spec: topic }, index): Input => {
+    const parts = {
+      ...{ env, index, wake, signal: closing.signal, partition: spec.partition, twoClocks: flow.twoClocks },
+      flow: flow.inputs.find((input) => input.topic === topic)!,
+      position: positions[index]!,
+      committed: progress.inputs[index]!,
+    };
+    return isRepartition(topic) ? new RepartitionInput(parts) : new SourceInput(parts);
+  });
   const unit = new Unit(spec, env);
   const stores = new TaskStores(replicas, unit.journal);
   const marks = new Marks(progress.note?.marks ?? [], spec.foreignMarks, unit.journal);
-  const idleness = new Idleness(env.wallClock);
-  const closing = new AbortController();
-  setMaxListeners(0, closing.signal);
+  const time = new TaskTime(env, { spec, progress, inputs, mark: (key) => marks.mark(key) });
+  const idleness = new Idleness(env.wallClock, inputs);
+  unit.finish();
   const linked: LinkedNode[] = [];
-  let intake: Intake | undefined = undefined;
 
   const close = async (): Promise<void> => {
     unit.closed = true;
@@ -86,7 +93,7 @@ export function assemble(
 
   try {
     const scopeOf = scopes(env, {
-      ...{ spec, unit, stores, marks, wake, signal: closing.signal },
+      ...{ spec, unit, stores, marks, time, wake, signal: closing.signal },
       global: (global) => host.global(global),
       consumed: (topic) => inputs.find((input) => input.spec === topic)?.consumed ?? 0,
     });
@@ -96,24 +103,26 @@ export function assemble(
       recordBytes: () => unit.recordBytes,
       journal: unit.journal,
       savepoint: (origin) => unit.savepoint(origin),
-      streamTime: () => intake?.streamTime ?? Math.max(...inputs.map(({ time }) => time)),
-      idleSince: () => idleness.since(intake?.taken ?? 0, host.quietAt(spec, inputs)),
+      moment: () => time.moment,
+      resume: (moment) => time.resume(moment),
+      streamTime: () => time.stream.current,
+      idleSince: () => idleness.since(),
     });
     const stepInto = link(spec.stage, { counters: env.counters, blame: unit, linked, lanes, scopeOf });
     const duties = new Duties(
       lanes.among(linked.flatMap(({ node, operator }) => operator.duties?.map((duty) => ({ node, duty })) ?? [])),
     );
     const entrances = inputs.map((input) => {
-      const readers = spec.stage.nodes.filter(({ reads }) => reads?.includes(input.spec));
-      const drop = (): void => void env.counters.dropped(readers[0]!.id, 'negative-timestamp').count++;
-      return { input, step: stepInto(input.spec), drop, table: readers.some(({ stores }) => stores?.length) };
+      const reader = spec.stage.nodes.find(({ reads }) => reads?.includes(input.spec))!;
+      const drop = (): void => void env.counters.dropped(reader.id, 'negative-timestamp').count++;
+      return { input, step: stepInto(input.spec), drop };
     });
-    // Of two records with one time, a table's goes first, so that a stream's finds it.
-    entrances.sort((a, b) => Number(b.table) - Number(a.table));
-    intake = new Intake(entrances, unit, duties.canHold, relapse);
-    const interval = new Interval({ inputs, outbox: unit.outbox, stores, marks }, progress);
+    const merge = flow.merges ? new Merge(inputs, host.surveyor.hurry) : undefined;
+    const intake = new Intake(entrances, { unit, time, merge, canHold: duties.canHold, relapse });
+    const announced = (): EndOfInput | undefined => host.surveyor.announced;
+    const interval = new Interval({ inputs, outbox: unit.outbox, stores, marks, time, flow, announced }, progress);
     const uninitialised = linked.filter(({ operator }) => operator.init).reverse();
-    return { inputs, unit, intake, duties, interval, uninitialised, close };
+    return { inputs, unit, time, intake, duties, interval, uninitialised, close };
   } catch (error) {
     void close();
     throw error;

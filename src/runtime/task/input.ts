@@ -1,22 +1,38 @@
 import type { Origin, RawRecord, StreamRecord } from '../../core/record.js';
-import { giveBack } from '../../log/batch/loans.js';
-import { RecordCursor } from '../../log/batch/record-cursor.js';
 import type { Chunk } from '../../log/log.js';
-import { recordDecoder } from '../../operators/decode.js';
+import type { Moment } from '../../operators/event-time.js';
 import type { Feed } from '../../pull/channel.js';
 import type { TopicSpec } from '../../topology/node.js';
-import type { KeyWatch } from '../deploy/key-watch.js';
+import type { InputProgress } from '../commit/offset-metadata.js';
+import type { Environment } from '../environment.js';
+import type { Cut } from '../time/cut.js';
+import type { InputFlow } from '../time/flow.js';
+import { Future } from '../time/future.js';
+import type { Bound } from '../time/horizon.js';
+import { InputCuts } from '../time/input-cuts.js';
 
-const NO_RECORDS = new RecordCursor([]);
+export interface InputParts {
+  readonly env: Environment;
+  readonly flow: InputFlow;
+  readonly twoClocks: boolean;
+  readonly partition: number;
+  /** Its place among the task's inputs. */
+  readonly index: number;
+  readonly position: number;
+  readonly committed: InputProgress;
+  /** Aborts when the task closes. */
+  readonly signal: AbortSignal;
+  readonly wake: () => void;
+}
 
 /** One input partition of a task: pulls its records, one at a time, and knows how far the task has come in it. */
-export class Input {
+export abstract class Input {
+  readonly flow: InputFlow;
   readonly spec: TopicSpec;
   readonly topic: string;
   readonly partition: number;
-  /** The offset to commit: all before it is done. */
-  position: number;
-  /** The highest timestamp of what is done, or -1. */
+  readonly index: number;
+  /** The highest timestamp that has moved time, or -1. */
   time: number;
   /** Counts the records that are done. */
   consumed = 0;
@@ -24,78 +40,96 @@ export class Input {
   head: StreamRecord | undefined;
   /** The record in hand, while its serde is still at it. */
   decoding: Promise<StreamRecord> | undefined;
+  cuts = new InputCuts();
 
-  readonly #decode: ReturnType<typeof recordDecoder>;
-  readonly #keys: KeyWatch | undefined;
-  #feed: Feed<Chunk> | undefined;
-  #batches: Chunk['batches'] = [];
-  #cursor = NO_RECORDS;
-  #chunkEnd: number;
-  #stableEnd: number | undefined;
+  /** Whether its records come from many senders, and are put in order here. */
+  abstract readonly sorted: boolean;
+  /** The offset to commit: all before it is done. */
+  abstract readonly position: number;
+  /** The order of its next record, if it has one. */
+  abstract readonly order: number | undefined;
+  /** The offset of that record. */
+  abstract readonly offset: number;
+  /** The record in hand, as it lies in the log. */
+  abstract readonly raw: RawRecord;
+  /** Whether it needs records that are known to be on their way. */
+  abstract readonly fetching: boolean;
 
-  constructor(spec: TopicSpec, topic: string, partition: number, position: number, time: number, keys?: KeyWatch) {
-    this.#keys = keys;
-    this.spec = spec;
-    this.topic = topic;
+  protected feed: Feed<Chunk> | undefined;
+  protected stableEnd: number | undefined;
+
+  constructor({ env, flow, partition, index, committed }: InputParts) {
+    this.flow = flow;
+    this.spec = flow.topic;
+    this.topic = env.deployment.topic(flow.topic).name;
     this.partition = partition;
-    this.position = this.#chunkEnd = position;
-    this.time = time;
-    this.#decode = recordDecoder(spec);
+    this.index = index;
+    // Kafka Streams and version 1 let any record set it. To take the present for it would jump a backlog to today.
+    const isAhead = new Future(env.wallClock, env.settings.maxTimeAheadMs).has(committed.time);
+    this.time = isAhead && committed.next === undefined ? -1 : committed.time;
   }
 
   /** Records that are known to wait, or undefined before the first read. */
   get lag(): number | undefined {
-    return this.#stableEnd === undefined ? undefined : Math.max(0, this.#stableEnd - this.position);
+    return this.stableEnd === undefined ? undefined : Math.max(0, this.stableEnd - this.position);
   }
 
-  /** The record in hand, as it lies in the log. The next `advance` changes it. */
-  get raw(): RawRecord {
-    return this.#cursor;
+  /** Whether it has done all that is known to be there. */
+  get drained(): boolean {
+    const { cuts } = this;
+    return this.lag === 0 && cuts.newest !== undefined && cuts.passed(this.position) === cuts.newest;
+  }
+
+  /** Whether a bounded run has come to its end. */
+  get finished(): boolean {
+    const { newest } = this.cuts;
+    return this.drained && newest!.cut.final && newest!.horizon?.done !== false;
+  }
+
+  get caughtUp(): Cut | undefined {
+    this.cuts.passed(this.position);
+    return this.cuts.caughtUp;
   }
 
   /** Takes a feed that starts at `position`. */
+  attach(feed: Feed<Chunk>, bytes: number): void;
   attach(feed: Feed<Chunk>): void {
-    this.#feed?.close();
-    this.#feed = feed;
-    this.#cursor = NO_RECORDS;
-    this.#chunkEnd = this.position;
-    this.head = this.decoding = this.#stableEnd = undefined;
+    this.feed?.close();
+    this.feed = feed;
+    this.cuts = new InputCuts();
+    this.head = this.decoding = this.stableEnd = undefined;
   }
 
   detach(): void {
-    this.#feed?.close();
-  }
-
-  /** Takes the next record in hand, if one has arrived. The one before it must be done. */
-  advance(): boolean {
-    while (!this.#cursor.next()) {
-      this.position = this.#chunkEnd;
-      this.#cursor = NO_RECORDS;
-      const chunk = this.#feed!.poll();
-      this.#batches.forEach(giveBack);
-      this.#batches = chunk?.batches ?? [];
-      if (chunk === undefined) return false;
-      this.#keys?.sample(this.partition, chunk);
-      this.#cursor = new RecordCursor(chunk.batches, chunk.from);
-      this.#chunkEnd = chunk.next;
-      this.#stableEnd = chunk.stableEnd;
-    }
-    return true;
+    this.feed?.close();
   }
 
   origin(): Origin {
-    return { topic: this.topic, partition: this.partition, offset: this.#cursor.offset };
-  }
-
-  decode(origin: Origin): StreamRecord | Promise<StreamRecord> {
-    return this.decoding ?? this.#decode(this.#cursor, origin);
+    return { topic: this.topic, partition: this.partition, offset: this.offset };
   }
 
   /** The record in hand is done, whatever became of it. */
   done(): void {
     this.consumed++;
-    this.position = this.#cursor.offset + 1;
-    if (this.head !== undefined && this.head.timestamp > this.time) this.time = this.head.timestamp;
     this.head = undefined;
   }
+
+  /** Reads on if it has no record. Gives true if it has one that must be decoded before its order is known. */
+  abstract advance(): boolean;
+  abstract decode(origin: Origin): StreamRecord | Promise<StreamRecord>;
+  /** Of the record in hand. */
+  abstract moment(): Moment;
+
+  /** The lowest order that it may give beyond its next record, of all that was sent before the next record of `other`. */
+  abstract frontier(other: Input): Bound;
+  /** The lowest time of a source that `frontier` leaves out for having no lag, and that is not idle yet. */
+  abstract quiet(): number;
+  /** Tries to raise `frontier` by reading on, and gives whether there was anything to read. */
+  abstract readOn(): boolean;
+  /** Whether its next record is in memory. If not, that is fetched. */
+  abstract load(): boolean;
+  /** The lowest timestamp that it may still give, unless that is late. */
+  abstract watermark(): Bound;
+  /** What to commit beside `position`. */
+  abstract progress(): InputProgress;
 }

@@ -1,6 +1,9 @@
 import { isThenable, type Pending } from '../../core/pending.js';
 import type { StreamRecord } from '../../core/record.js';
 import type { Step } from '../../operators/operator.js';
+import type { Merge } from '../time/merge.js';
+import type { TaskTime } from '../time/task-time.js';
+import type { Bound } from '../time/horizon.js';
 import type { Input } from './input.js';
 import { isAtOrAfter, type Relapse } from './relapse.js';
 import type { Unit } from './unit.js';
@@ -15,51 +18,57 @@ export interface Entrance {
   readonly drop: () => void;
 }
 
-/** Brings a task its next record: the oldest among its inputs, so that a backlog joins as live data would. */
+export interface IntakeParts {
+  readonly unit: Unit;
+  readonly time: TaskTime;
+  /** Undefined for a task whose records come from one partition. */
+  readonly merge: Merge | undefined;
+  readonly canHold: boolean;
+  readonly relapse: Relapse | undefined;
+}
+
+/** Decodes a task's next record, and hands it to the operators. */
 export class Intake {
-  /** The highest timestamp read, or -1. */
-  streamTime = -1;
-  /** Counts the records taken. */
-  taken = 0;
   /** Whether the next record is the one to fail at. */
   relapsed = false;
 
   readonly #entrances: readonly Entrance[];
   readonly #unit: Unit;
+  readonly #time: TaskTime;
+  readonly #merge: Merge | undefined;
   readonly #canHold: boolean;
   readonly #relapse: Relapse | undefined;
   #interrupt: ((record: undefined) => void) | undefined;
 
-  constructor(entrances: readonly Entrance[], unit: Unit, canHold: boolean, relapse: Relapse | undefined) {
+  /** `entrances` are in the order of the task's inputs. */
+  constructor(entrances: readonly Entrance[], { unit, time, merge, canHold, relapse }: IntakeParts) {
     this.#entrances = entrances;
     this.#unit = unit;
+    this.#time = time;
+    this.#merge = merge;
     this.#canHold = canHold;
     this.#relapse = relapse;
-    this.rewindTime();
   }
 
-  /** Forgets the time of a record that was taken back. */
-  rewindTime(): void {
-    this.streamTime = Math.max(...this.#entrances.map(({ input }) => input.time));
+  /** If it has a record that it may not take yet: who may still send an older one. */
+  get waitingFor(): Bound | undefined {
+    return this.#merge?.waitingFor;
   }
 
-  /** Fills every input's hand, but decodes nothing. Throws what a feed has failed with. */
+  /** Gives an input whose record is to be decoded, else the one whose turn it is. Throws what a feed has failed with. */
   pull(): Entrance | undefined {
     const entrances = this.#entrances;
-    for (let i = 0; i < entrances.length; i++) {
-      const { input } = entrances[i]!;
-      if (input.head === undefined && (input.decoding !== undefined || input.advance())) return entrances[i];
-    }
-    return undefined;
+    for (let i = 0; i < entrances.length; i++) if (entrances[i]!.input.advance()) return entrances[i];
+    if (this.#merge === undefined) return entrances[0]!.input.head && entrances[0];
+    const next = this.#merge.next();
+    return next && entrances[next.index];
   }
 
-  /** One unit: decodes the record that `pull` gave, if any, and processes the oldest if none can be older. */
+  /** One unit: decodes the record that `pull` gave, and processes it if it is its turn. */
   take(pulled: Entrance | undefined): Pending | typeof IDLE {
-    if (pulled === undefined) {
-      const oldest = this.#oldest();
-      return oldest === undefined ? IDLE : this.#process(oldest);
-    }
+    if (pulled === undefined) return IDLE;
     const { input } = pulled;
+    if (input.head !== undefined) return this.#process(pulled);
     const origin = input.origin();
     this.#unit.beginRecord(input);
     if (this.#canHold) this.#unit.remember(input, origin);
@@ -97,21 +106,10 @@ export class Intake {
 
   #decoded(entrance: Entrance, record: StreamRecord): Pending {
     entrance.input.head = record;
-    if (this.#entrances.length === 1) return this.#process(entrance);
+    // A repartition topic's record has its order before it is decoded, and is decoded only at its turn.
+    if (this.#merge === undefined || entrance.input.sorted) return this.#process(entrance);
     this.#unit.postpone();
     return undefined;
-  }
-
-  /** An input with nothing in hand but with lag, or not yet heard from, may bring an older record. */
-  #oldest(): Entrance | undefined {
-    let oldest: Entrance | undefined;
-    for (const entrance of this.#entrances) {
-      const { head, lag } = entrance.input;
-      if (head === undefined && lag !== 0) return undefined;
-      if (head !== undefined && (oldest === undefined || head.timestamp < oldest.input.head!.timestamp))
-        oldest = entrance;
-    }
-    return oldest;
   }
 
   #process({ input, step, drop }: Entrance): Pending {
@@ -122,9 +120,8 @@ export class Intake {
       return undefined;
     }
     this.#unit.beginRecord(input);
-    this.taken++;
     if (record.timestamp < 0) return void drop();
-    if (record.timestamp > this.streamTime) this.streamTime = record.timestamp;
+    this.#time.take(input, record.timestamp, this.#merge?.quiet ?? Infinity);
     return step(record);
   }
 }

@@ -1,7 +1,10 @@
-import type { PartitionBatches } from '../../log/log.js';
-import type { TaskNote } from '../commit/offset-metadata.js';
+import type { PartitionBatches, Position } from '../../log/log.js';
+import type { InputProgress, TaskNote, TaskTimes } from '../commit/offset-metadata.js';
 import type { Progress } from '../commit/progress.js';
 import type { Replica } from '../restore/replica.js';
+import type { StageFlow } from '../time/flow.js';
+import type { EndOfInput } from '../time/surveyor.js';
+import type { TaskTime } from '../time/task-time.js';
 import type { Input } from './input.js';
 import type { Marks } from './marks.js';
 import type { Outbox } from './outbox.js';
@@ -13,8 +16,8 @@ export interface Parcel {
   readonly outputs: readonly PartitionBatches[];
   readonly stores: readonly SealedStore[];
   readonly replicas: readonly Replica[];
-  readonly inputs: readonly { topic: string; partition: number; offset: number; time: number }[];
-  readonly note: Pick<TaskNote, 'serial' | 'busy' | 'marks'>;
+  readonly inputs: readonly (Position & InputProgress)[];
+  readonly note: Pick<TaskNote, 'serial' | 'busy' | 'marks' | 'times'>;
 }
 
 interface Parts {
@@ -22,6 +25,10 @@ interface Parts {
   readonly outbox: Outbox;
   readonly stores: TaskStores;
   readonly marks: Marks;
+  readonly time: TaskTime;
+  readonly flow: StageFlow;
+  /** What the worker has to tell the others. */
+  readonly announced: () => EndOfInput | undefined;
 }
 
 /** A task's work since its last seal. */
@@ -32,15 +39,24 @@ export class Interval {
   parcel: Parcel | undefined;
 
   readonly #parts: Parts;
-  #positions: readonly number[];
+  #sealed: readonly (InputProgress & { readonly offset: number; readonly consumed: number })[];
+  #times: TaskTimes;
+  #announced: EndOfInput | undefined;
   /** Whether the group holds a note that must be replaced, even if nothing else changes. */
   #outdated: boolean;
 
   constructor(parts: Parts, progress: Progress) {
+    const { note, inputs, uneven = false } = progress;
     this.#parts = parts;
     this.progress = progress;
-    this.#positions = progress.inputs.map(({ offset }, i) => offset ?? parts.inputs[i]!.position);
-    this.#outdated = progress.uneven === true || progress.note?.busy === true;
+    this.#sealed = inputs.map((input, i) => ({
+      ...input,
+      offset: input.offset ?? parts.inputs[i]!.position,
+      consumed: 0,
+    }));
+    this.#times = { now: parts.time.stream.now };
+    const lacksTimes = note?.times.now === undefined && inputs.some(({ offset }) => offset !== undefined);
+    this.#outdated = uneven || note?.busy === true || (lacksTimes && parts.flow.takesCuts);
   }
 
   get bytes(): number {
@@ -48,27 +64,44 @@ export class Interval {
   }
 
   get changed(): boolean {
-    const { inputs, marks } = this.#parts;
+    const { inputs, marks, time, flow, announced } = this.#parts;
     return (
-      inputs.some(({ position }, i) => position !== this.#positions[i]) ||
+      inputs.some(
+        ({ consumed, position }, i) => consumed !== this.#sealed[i]!.consumed || position !== this.#sealed[i]!.offset,
+      ) ||
       this.bytes > 0 ||
       this.#outdated ||
-      marks.changed
+      marks.changed ||
+      (flow.streamTime !== 'unused' && time.stream.now !== this.#times.now) ||
+      announced() !== this.#announced ||
+      (flow.sends && inputs.some((input, i) => this.#promisesMore(input, this.#sealed[i]!)))
     );
   }
 
   seal(busy: boolean): void {
-    const { inputs, outbox, stores, marks } = this.#parts;
-    this.#positions = inputs.map(({ position }) => position);
+    const { inputs, outbox, stores, marks, time, announced } = this.#parts;
+    const sealed = inputs.map((input) => {
+      return { topic: input.topic, partition: input.partition, offset: input.position, ...input.progress() };
+    });
+    const end = (this.#announced = announced());
+    this.#sealed = sealed.map((input, i) => ({ ...input, consumed: inputs[i]!.consumed }));
+    this.#times = { ...time.seal(), ...(end && { complete: end.total, final: Number(end.final) }) };
     this.#outdated = busy;
     this.parcel = {
       bytes: this.bytes,
       outputs: outbox.take(),
       stores: stores.seal(),
       replicas: stores.replicas,
-      inputs: inputs.map(({ topic, partition, position, time }) => ({ topic, partition, offset: position, time })),
-      note: { serial: (this.progress.note?.serial ?? 0) + 1, busy, marks: marks.seal() },
+      inputs: sealed,
+      note: { serial: (this.progress.note?.serial ?? 0) + 1, busy, marks: marks.seal(), times: this.#times },
     };
+  }
+
+  /** While its next record waits, an input holds the tasks downstream at what it last committed. */
+  #promisesMore(input: Input, sealed: InputProgress): boolean {
+    if (input.order === undefined) return false;
+    const { next, watermark } = input.progress();
+    return next !== sealed.next || watermark !== sealed.watermark;
   }
 
   committed(progress: Progress): void {

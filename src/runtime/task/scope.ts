@@ -5,6 +5,8 @@ import type { Node } from '../../topology/graph.js';
 import { markKey } from '../commit/offset-metadata.js';
 import type { TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
+import { isRepartition } from '../time/ancestry.js';
+import type { TaskTime } from '../time/task-time.js';
 import type { Place } from './link.js';
 import type { Marks } from './marks.js';
 import type { TaskStores } from './task-stores.js';
@@ -15,6 +17,7 @@ export interface TaskParts extends Pick<Scope, 'signal' | 'global' | 'wake' | 'c
   readonly unit: Unit;
   readonly stores: TaskStores;
   readonly marks: Marks;
+  readonly time: TaskTime;
 }
 
 /** Gives the function that makes each of a task's nodes its view of the task. */
@@ -27,13 +30,18 @@ export function scopes(env: Environment, parts: TaskParts): (node: Node, place: 
       ...place,
       taskId: spec.id,
       partition: spec.partition,
+      nodes: spec.stage.nodes,
       logger: withFields(env.logger, { task: spec.id, node: node.label }),
       clock: env.clock,
       wallTime: () => env.wallClock.now(),
       noOrigin: unit.noOrigin,
       journal: unit.journal,
       store: (store) => liveRows(store, stores.get(store), node, scope),
-      sink: (topic) => unit.outbox.sink(env.deployment.topic(topic), env.counters.nodes[node.id]!.written),
+      sink(topic) {
+        const stamping = isRepartition(topic) ? { sent: parts.time.sentTo(topic), time: parts.time } : undefined;
+        return unit.outbox.sink(env.deployment.topic(topic), env.counters.nodes[node.id]!.written, stamping);
+      },
+      attempt: (work) => unit.attempt(node, work),
       mark: (name) => marks.mark(markKey(node.label, name)),
       savepoint: (origin) => unit.savepoint(origin),
       shared<T>(key: unknown, create: () => T): T {

@@ -7,6 +7,9 @@ import type { TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
 import type { Replica } from '../restore/replica.js';
 import type { Runnable } from '../scheduler.js';
+import type { Cut } from '../time/cut.js';
+import type { Bound } from '../time/horizon.js';
+import type { Surveyed } from '../time/surveyor.js';
 import { assemble, type Assembled, type Beginning } from './assemble.js';
 import type { NodeDuty } from './duties.js';
 import type { TaskHost } from './host.js';
@@ -18,6 +21,7 @@ import type { Relapse } from './relapse.js';
 /** A task's part of the memory budget. */
 export interface Allowance {
   readonly inputBytes: number;
+  readonly heldBytes: number;
   readonly intervalBytes: number;
 }
 
@@ -26,7 +30,7 @@ const WORK_PER_DRAIN = 5;
 const LONGEST_WORK_MS = 5000;
 
 /** One partition of a stage at work. It does one unit at a time, and seals itself between two when it is asked to. */
-export class Task implements Runnable {
+export class Task implements Runnable, Surveyed {
   readonly id: string;
   readonly spec: TaskSpec;
   readonly replicas: readonly Replica[];
@@ -38,6 +42,7 @@ export class Task implements Runnable {
   readonly #relapse: Relapse | undefined;
   readonly #alarm: Alarm;
   readonly #clock: Clock;
+  readonly #haltsAlone: boolean;
   #intervalBytes = 0;
   /** A paused task only drains. A spoiled one holds work that can be neither finished nor taken back. */
   #state: 'paused' | 'running' | 'spoiled' | 'closed' = 'paused';
@@ -53,6 +58,7 @@ export class Task implements Runnable {
     this.replicas = beginning.replicas;
     this.#host = host;
     this.#clock = env.clock;
+    this.#haltsAlone = env.onHalt !== undefined;
     this.#relapse = beginning.relapse;
     this.#alarm = new Alarm(env.wallClock, this.wake);
     this.#parts = assemble(env, host, beginning, { wake: this.wake, roomBytes: () => this.#intervalBytes });
@@ -104,7 +110,26 @@ export class Task implements Runnable {
 
   /** Whether it has done all that it can, and knows of no input that is on its way. */
   get idle(): boolean {
-    return this.halted || (this.#rested && this.inputs.every(({ lag }) => !lag));
+    return this.halted || (this.#rested && !this.inputs.some(({ fetching }) => fetching));
+  }
+
+  get ended(): boolean {
+    return this.#haltsAlone && this.halted && this.settled;
+  }
+
+  get blocked(): boolean {
+    return this.#parts.intake.waitingFor !== undefined;
+  }
+
+  /** The highest timestamp that it has taken, unless a source holds it back. */
+  get time(): number {
+    return this.#parts.time.stream.now;
+  }
+
+  /** The input partition, here or upstream, that keeps its records or its clocks waiting, with that partition's time. */
+  get heldBy(): Bound | undefined {
+    const bound = this.#parts.intake.waitingFor ?? this.#parts.time.heldBy;
+    return bound?.by && bound.time < Infinity ? bound : undefined;
   }
 
   /** The time before which a seal would cost too much of its concurrency. */
@@ -120,7 +145,7 @@ export class Task implements Runnable {
         allowance.inputBytes,
       );
       feed.onReadable(this.wake);
-      input.attach(feed);
+      input.attach(feed, allowance.heldBytes);
     }
     this.#state = 'running';
     this.wake();
@@ -137,6 +162,11 @@ export class Task implements Runnable {
     this.#parts.intake.interrupt();
     if (!this.#awaiting && this.#sealIfDrained()) return;
     if (this.spec.stage.nodes.some(({ concurrency = 1 }) => concurrency > 1)) this.#drainingSince ??= this.#clock.now();
+    this.wake();
+  }
+
+  observe(cut: Cut): void {
+    this.#parts.time.observe(cut);
     this.wake();
   }
 
@@ -163,7 +193,7 @@ export class Task implements Runnable {
         const pending = this.#begin();
         if (pending === IDLE) return;
         if (pending !== undefined) return this.#await(pending);
-        this.#parts.unit.finish();
+        this.#finish();
       } catch (error) {
         this.#fail(error);
       }
@@ -172,13 +202,14 @@ export class Task implements Runnable {
   }
 
   #begin(): Pending | typeof IDLE {
-    const { duties, intake, uninitialised } = this.#parts;
+    const { duties, intake, time, uninitialised } = this.#parts;
     if (this.#sealing && !this.#sealIfDrained()) return this.#serve(duties.nextToDrain());
     if (this.#state !== 'running' || this.full) return IDLE;
     if (uninitialised.length > 0) return this.#initialise();
     const duty = duties.next();
     if (duty === 'full') return this.#doze();
     if (duty !== undefined) return this.#serve(duty);
+    if (time.stale && !duties.holding && time.advance()) return undefined;
 
     let pulled;
     try {
@@ -191,9 +222,14 @@ export class Task implements Runnable {
     if (pending !== IDLE) return pending;
     duties.noInput();
     // Passing a marker can end the lag that a duty was waiting out.
-    if (duties.next() !== undefined) return undefined;
+    if (duties.next() !== undefined || (!duties.holding && time.advance())) return undefined;
     this.#rested = !duties.inFlight && !duties.expecting;
     return this.#doze();
+  }
+
+  #finish(): void {
+    this.#parts.unit.finish();
+    this.#parts.time.endUnit();
   }
 
   #doze(): typeof IDLE {
@@ -225,13 +261,13 @@ export class Task implements Runnable {
       else this.wake();
     };
     pending.then(
-      () => settled(() => this.#parts.unit.finish()),
+      () => settled(() => this.#finish()),
       (error: unknown) => settled(() => this.#fail(error)),
     );
   }
 
   #sealIfDrained(): boolean {
-    const { duties, interval, uninitialised } = this.#parts;
+    const { duties, interval, time, unit, uninitialised } = this.#parts;
     if (duties.holding) return false;
     this.#sealing = false;
     if (this.#drainingSince !== undefined) {
@@ -240,16 +276,17 @@ export class Task implements Runnable {
       this.#drainingSince = undefined;
     }
     interval.seal(uninitialised.length === 0 && duties.busy);
-    // It may have been full.
-    if (!this.#rested) this.wake();
+    unit.journal.clear();
+    // It may have been full, or have held its time back.
+    if (!this.#rested || time.stale) this.wake();
     return true;
   }
 
   #fail(error: unknown): void {
-    const { unit, duties, intake } = this.#parts;
+    const { unit, duties, time } = this.#parts;
+    time.takeBack();
     const fatal = unit.fail(error, duties.canHold);
     if (fatal === undefined) return;
-    intake.rewindTime();
     if (!fatal.clean) this.#state = 'spoiled';
     this.#stop(() => this.#host.failed(fatal));
   }

@@ -1,4 +1,5 @@
 import { isWeirError, WeirError } from '../../core/errors.js';
+import type { Pending } from '../../core/pending.js';
 import type { Origin } from '../../core/record.js';
 import type { Sink } from '../../operators/operator.js';
 import { Journal } from '../../state/journal.js';
@@ -82,6 +83,22 @@ export class Unit implements Blame {
     this.#savedOrigin = origin;
   }
 
+  /** Does work that is not the record's own in its unit. If that fails and may be skipped, the record goes on. */
+  attempt(node: Node, work: () => Pending): Pending {
+    const [journal, outbox] = [this.journal.position, this.outbox.position];
+    const recover = (error: unknown): undefined => {
+      if (isNeverSkipped(error) || this.#env.settings.onError === 'fail') throw error;
+      this.journal.rollBack(journal);
+      this.outbox.rollBack(outbox);
+      this.#setAside(this.#failureOf(error, this.noOrigin, node));
+    };
+    try {
+      return work()?.catch(recover);
+    } catch (error) {
+      return recover(error);
+    }
+  }
+
   /** The record was only decoded, and waits for its turn. */
   postpone(): void {
     this.#input = undefined;
@@ -97,11 +114,8 @@ export class Unit implements Blame {
 
   /** Applies the error policy. Unless the failure is fatal, the unit is finished. */
   fail(error: unknown, canHold: boolean): Fatal | undefined {
-    const node = (this.error === error ? this.node : undefined) ?? this.#blameless();
-    this.node = this.error = undefined;
     const origin = (this.#saved ? this.#savedOrigin : undefined) ?? this.#input?.origin() ?? this.noOrigin;
-    const failure = { error, node: node.label, origin };
-    this.#env.counters.nodes[node.id]!.failed++;
+    const failure = this.#failureOf(error, origin);
 
     // A duty that fails before its savepoint still has the piece on its list, and would fail on it for ever.
     const skippable = !isNeverSkipped(error) && (this.#kind === 'record' || (this.#kind === 'duty' && this.#saved));
@@ -118,6 +132,13 @@ export class Unit implements Blame {
     }
     this.finish();
     return undefined;
+  }
+
+  #failureOf(error: unknown, origin: Origin, owner?: Node): Failure {
+    const node = (this.error === error ? this.node : undefined) ?? owner ?? this.#blameless();
+    this.node = this.error = undefined;
+    this.#env.counters.nodes[node.id]!.failed++;
+    return { error, node: node.label, origin };
   }
 
   #setAside(failure: Failure): void {

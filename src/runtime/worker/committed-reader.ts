@@ -32,6 +32,7 @@ export async function committedReader(
   }
   if (!term.globalsRestored || term.signal.aborted) return undefined;
   const { committed } = env.storage.store(store.name, tasks ? partition : 0, layoutOf(store));
-  const times = crew.tasks.get(tasks?.[partition]?.id ?? '')?.progress.inputs.map(({ time }) => time) ?? [];
-  return committedRows(store, committed, { stream: Math.max(-1, ...times), wall: env.wallClock.now() });
+  const task = crew.tasks.get(tasks?.[partition]?.id ?? '');
+  const stream = task?.progress.note?.times.now ?? task?.time ?? -1;
+  return committedRows(store, committed, { stream, wall: env.wallClock.now() });
 }

@@ -5,6 +5,7 @@ import type { Environment } from '../environment.js';
 import { Scheduler } from '../scheduler.js';
 import type { Relapse } from '../task/relapse.js';
 import type { Task } from '../task/task.js';
+import { Surveyor } from '../time/surveyor.js';
 
 /** How long transformers may take to close. */
 const CLOSE_MS = 5000;
@@ -15,6 +16,7 @@ export class Crew {
   readonly scheduler: Scheduler;
   readonly writer: Writer;
   readonly throttle: Throttle;
+  readonly surveyor: Surveyor;
   member!: Member;
   relapse: Relapse | undefined;
 
@@ -25,6 +27,7 @@ export class Crew {
     this.#env = env;
     this.writer = writer;
     this.throttle = new Throttle(env.settings.transactionTimeoutMs);
+    this.surveyor = new Surveyor(env);
     this.scheduler = new Scheduler(env.clock, {
       turned: env.activity.notify,
       ran: ({ id }, ms) => {

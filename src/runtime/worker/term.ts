@@ -9,8 +9,7 @@ import type { TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
 import { fenceDeparted } from '../group/fence.js';
 import type { Seat } from '../group/protocol.js';
-import { LagProbe } from '../lag/lag-probe.js';
-import { inputBytes, intervalBytes, leastBudget } from '../memory.js';
+import { heldBytes, inputBytes, intervalBytes, leastBudget } from '../memory.js';
 import { persist } from '../persist.js';
 import { startingPositions } from './positions.js';
 import { warnOfMismatch } from '../restore/mismatch.js';
@@ -21,6 +20,7 @@ import { checkForTornCommit } from '../restore/torn-commit.js';
 import type { TaskHost } from '../task/host.js';
 import { isPast } from '../task/relapse.js';
 import { Task } from '../task/task.js';
+import { warnOfLongHolds } from '../time/long-holds.js';
 import { writeManifest } from '../upgrade/manifest-topic.js';
 import { reviewTakingBack } from '../upgrade/review.js';
 import { dropUnusedStores, purgeConsumed, watchDisk, watchTopics } from './upkeep.js';
@@ -44,7 +44,6 @@ export interface TermHooks {
 export class Term {
   readonly mandate: Mandate;
   readonly commits: CommitLoop;
-  readonly lagProbe: LagProbe;
   readonly active: readonly TaskSpec[];
   readonly standby: readonly TaskSpec[];
   /** By task, for those that are restoring or on standby. */
@@ -75,7 +74,6 @@ export class Term {
     this.standby = env.deployment.tasks.filter(({ id }) => mandate.seat.standby.includes(id));
     this.#inputs = this.active.flatMap(({ inputs }) => inputs).length;
     this.commits = new CommitLoop(env, leased(crew.writer, crew.member, env), mandate.membership, crew.throttle);
-    this.lagProbe = new LagProbe(env);
     this.#restorer = new Restorer(env, this.signal);
     setMaxListeners(0, this.signal);
   }
@@ -134,7 +132,8 @@ export class Term {
     await this.#startTasks(committed);
 
     const tasks = (): Task[] => [...crew.tasks.values()];
-    this.#spawn(this.lagProbe.run(signal, () => tasks().forEach((task) => task.wake())));
+    this.#spawn(crew.surveyor.run(tasks, signal));
+    this.#spawn(warnOfLongHolds(env, tasks, signal));
     this.#spawn(purgeConsumed(env, tasks, signal));
     this.#spawn(watchTopics(env, signal));
     this.#spawn(watchDisk(env, signal));
@@ -211,8 +210,10 @@ export class Term {
     this.signal.throwIfAborted();
     const { memoryBytes } = this.#env.settings;
     this.commits.add(task);
+    if (this.#env.deployment.flow.stage(task.spec.stage).takesCuts) this.#crew.surveyor.hurry();
     task.start(this.#crew.member, {
       inputBytes: inputBytes(memoryBytes, this.#inputs),
+      heldBytes: heldBytes(memoryBytes, this.#inputs),
       intervalBytes: intervalBytes(memoryBytes, this.active.length),
     });
   }

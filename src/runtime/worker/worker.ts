@@ -169,7 +169,7 @@ export class Worker {
       scheduler: this.crew.scheduler,
       throttle: this.crew.throttle,
       global: ({ store }) => this.env.storage.store(store.name, 0, layoutOf(store)).committed,
-      quietAt: (task, inputs) => this.term!.lagProbe.quietAt(task, inputs),
+      surveyor: this.crew.surveyor,
       starved: (error) => this.term!.fail(markMoved(error), DRAIN_MS),
       failed: (fatal) => {
         if (this.env.onHalt && fatal.clean && fatal.origin.offset >= 0)

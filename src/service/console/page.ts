@@ -28,7 +28,7 @@ export const PAGE = `<!doctype html>
   <dl id="figures"></dl>
   <section class="card wide"><h2>Topology <small>records a second</small></h2><div id="graph"></div></section>
   <section class="card"><h2>Tasks</h2><div id="restores"></div>
-    <div class="scroll"><table><thead><tr><th>Task<th>Owner<th>State<th class="number">Lag</thead><tbody id="tasks"></tbody></table></div>
+    <div class="scroll"><table><thead><tr><th>Task<th>Owner<th>State<th class="number">Lag<th>Event time</thead><tbody id="tasks"></tbody></table></div>
   </section>
   <section class="card" id="stores"><h2>Stores <small>committed state</small></h2>
     <form id="search">

@@ -9,7 +9,13 @@ export interface WorkerView {
   readonly name: string;
   /** `'unreachable'` if it gave no answer, or has no port. */
   readonly state: string;
-  readonly tasks: readonly { readonly id: string; readonly state: string; readonly lag?: number }[];
+  readonly tasks: readonly {
+    readonly id: string;
+    readonly state: string;
+    readonly lag?: number;
+    readonly time?: number;
+    readonly heldBy?: { readonly topic: string; readonly partition: number };
+  }[];
   readonly restore: { readonly done: number; readonly total: number };
   readonly nodes: readonly {
     readonly name: string;

@@ -17,7 +17,7 @@ const pair = (left, right) => `${left},${right}`;
 async function start({ type = 'inner', joiner = pair, ...timing }, options = {}, prepare = (stream) => stream) {
   const topology = defineTopology('t', (builder) => {
     const sides = prepare(builder.stream(input)).branch({ left: (value) => value?.[0] !== 'R' });
-    sides.left[METHODS[type]](sides.rest, joiner, { name: 'j', ...timing }).to(output);
+    sides.left[METHODS[type]](sides.rest, joiner, { name: 'j', grace: 0, ...timing }).to(output);
   });
   const app = await testApp(topology, { now: 0, ...options });
   onTestFinished(() => app.stop());

@@ -66,7 +66,10 @@ describe("a join with an aggregate that has emit: 'commit'", () => {
 
 it.each(['suppress', 'emit'])("joins two aggregates' final results, once, with %s", async (how) => {
   await using app = await start((builder) => {
-    const windows = builder.stream(other).groupByKey().windowedBy(tumbling(10));
+    const windows = builder
+      .stream(other)
+      .groupByKey()
+      .windowedBy(tumbling(10, { grace: 0 }));
     const finalOf = (kind, options) =>
       how === 'emit'
         ? windows[kind]({ ...options, emit: 'close' })
@@ -91,7 +94,7 @@ it('joins a window by a foreign key even if it has closed before the answer come
     builder
       .stream(input)
       .groupByKey()
-      .windowedBy(tumbling(10))
+      .windowedBy(tumbling(10, { grace: 0 }))
       .count({ name: 'counts' })
       .join(builder.table(other, { name: 'names' }), pair, { name: 'named', foreignKey: (_, { key }) => key })
       .toStream()

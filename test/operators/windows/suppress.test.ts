@@ -60,11 +60,11 @@ test('a join sees the value that was last sent on', async () => {
 });
 
 test('a window is let go when it closes, even if the record that closed it is filtered out', async () => {
-  const finals = outputFor(tumbling(10));
+  const finals = outputFor(tumbling(10, { grace: 0 }));
   const { step } = await run(finals, (stream) =>
     stream
       .groupByKey()
-      .windowedBy(tumbling(10))
+      .windowedBy(tumbling(10, { grace: 0 }))
       .aggregate({ name: 'sum', ...append })
       .filter((total) => total.length === 2)
       .suppress({ name: 'held', value: string() })

@@ -21,14 +21,14 @@ async function summing(windows) {
 // What Kafka Streams 4.4 writes for the same topology and input.
 test.each([
   [
-    tumbling(10),
+    tumbling(10, { grace: 0 }),
     [
       ['61000000000000000a00000000', 'x', 15],
       ['61000000000000000a00000000', 'x+y', 15],
     ],
   ],
   [
-    session(10),
+    session(10, { grace: 0 }),
     [
       ['61000000000000000f000000000000000f', 'x', 15],
       ['61000000000000000f000000000000000f', null, 13],
@@ -51,7 +51,7 @@ test.each([
   expect(await rows()).toEqual(expected);
 });
 
-test.each([tumbling(10), sliding(10), session(10)])(
+test.each([tumbling(10, { grace: 0 }), sliding(10, { grace: 0 }), session(10, { grace: 0 })])(
   'expired $kind windows leave the changelog after a restore',
   async (windows) => {
     const { app, step, rows } = await summing(windows);

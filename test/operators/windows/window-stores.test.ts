@@ -95,7 +95,7 @@ test.each([
     change(
       stream
         .groupByKey()
-        .windowedBy(tumbling(10))
+        .windowedBy(tumbling(10, { grace: 0 }))
         .aggregate({ name: 'sum', ...append }),
     ).store(definition),
   );

@@ -10,7 +10,7 @@ const counting = (choose) =>
     for (const stream of streams) stream.forEach(() => undefined);
     choose(...streams)
       .groupByKey()
-      .windowedBy(tumbling(50))
+      .windowedBy(tumbling(50, { grace: 0 }))
       .count({ name: 'n', emit: 'close' })
       .toStream()
       .map((count, { start }) => ({ key: `${start}`, value: `${count}` }))

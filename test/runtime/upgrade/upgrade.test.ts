@@ -13,7 +13,10 @@ const regrouping = (table) => table.groupBy(() => 'all').count({ name: 'new' });
 
 const hourly = (before = (stream) => stream, emit = 'update') =>
   w.defineTopology('app', (builder) => {
-    before(builder.stream(input), builder).groupByKey().windowedBy(w.tumbling('1h')).count({ name: 'hourly', emit });
+    before(builder.stream(input), builder)
+      .groupByKey()
+      .windowedBy(w.tumbling('1h', { grace: 0 }))
+      .count({ name: 'hourly', emit });
   });
 
 describe('an upgrade', () => {
@@ -38,7 +41,11 @@ describe('an upgrade', () => {
     await expect(start(hourly(), { topicNames: { in: 'out' } })).rejects.toThrow(/no longer follows "in"/);
     const renamed = w.topic('renamed', { key: w.string(), value: w.json() });
     const topology = w.defineTopology('app', (builder) => {
-      builder.stream(renamed).groupByKey().windowedBy(w.tumbling('1h')).count({ name: 'hourly' });
+      builder
+        .stream(renamed)
+        .groupByKey()
+        .windowedBy(w.tumbling('1h', { grace: 0 }))
+        .count({ name: 'hourly' });
     });
     await expect(run(topology, { topicNames: { renamed: 'in' } })).resolves.toEqual([]);
   });

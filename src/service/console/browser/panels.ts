@@ -47,7 +47,7 @@ function showTasks({ workers }: View): void {
   const rows = workers
     .flatMap(({ name, tasks }) => tasks.map((task) => ({ ...task, owner: name })))
     .sort((a, b) => byName(a.id, b.id) || byName(a.state, b.state))
-    .map(({ id, owner, state, lag }) =>
+    .map(({ id, owner, state, lag, time, heldBy }) =>
       element(
         'tr',
         '',
@@ -55,9 +55,15 @@ function showTasks({ workers }: View): void {
         element('td', 'faint', owner),
         element('td', '', element('span', `pill ${state}`, state)),
         element('td', 'number', lag?.toLocaleString('en') ?? '–'),
+        element(
+          'td',
+          '',
+          time === undefined ? '–' : new Date(time).toLocaleString('sv'),
+          ...(heldBy ? [element('div', 'faint', `held by ${heldBy.topic}, partition ${heldBy.partition}`)] : []),
+        ),
       ),
     );
-  byId('tasks').replaceChildren(...(rows.length > 0 ? rows : [wholeRow('None has been assigned yet.', 4)]));
+  byId('tasks').replaceChildren(...(rows.length > 0 ? rows : [wholeRow('None has been assigned yet.', 5)]));
 
   const bars = workers
     .filter(({ restore }) => restore.total > 0)

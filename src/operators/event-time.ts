@@ -1,0 +1,43 @@
+import type { NodeId } from '../topology/node.js';
+
+/** Where a unit of work stands in event time. It goes with its records through lanes and repartition topics. */
+export interface Moment {
+  /** Its place among all the records that can reach a task: as a rule, the time of its input partition. */
+  readonly order: number;
+  /** The time of the input partition that it came from, by which alone it can be late. -1 if it came from none. */
+  readonly partitionTime: number;
+  /** False if its clock is taken to be wrong. */
+  readonly movesTime: boolean;
+  /** Whether no source can still send an older record, so that time may go as far as this one. */
+  readonly inOrder: boolean;
+}
+
+/** What an operator has yet to emit. Both are Infinity if there is nothing. */
+export interface Holding {
+  /** The lowest timestamp that it may have. No clock downstream passes this. */
+  oldest(): number;
+  /** The time at which the first of it is due. */
+  dueAt(): number;
+}
+
+/** The time of one window, join or buffer: that of its own stream, but never past what a source may still send. */
+export interface EventClock {
+  /** What is due by this time is closed, emitted or deleted. It starts at -1. */
+  readonly now: number;
+  /** Takes in a record, and gives the time by which that one is late or not. It is never below `now`. */
+  reach(timestamp: number): number;
+  /** Moves `now` on, whatever may still come. */
+  force(time: number): void;
+  holdsBack(holding: Holding): void;
+}
+
+/** What a task's time offers to its operators. */
+export interface EventTime {
+  clockOf(node: NodeId): EventClock;
+  /** Tells of something that stream time will set off. `dueAt` gives when, or Infinity. */
+  awaits(dueAt: () => number): void;
+  /** Says that the unit in hand emits what was held back, and for which time if a clock let it go. */
+  release(dueAt?: number): void;
+  /** Says that a transformer has given an output a timestamp of its own. */
+  retime(timestamp: number): void;
+}

@@ -1,0 +1,142 @@
+import { isThenable } from '../../core/pending.js';
+import type { Origin, RawRecord, StreamRecord } from '../../core/record.js';
+import { giveBack } from '../../log/batch/loans.js';
+import { RecordCursor } from '../../log/batch/record-cursor.js';
+import type { Chunk } from '../../log/log.js';
+import { recordDecoder } from '../../operators/decode.js';
+import type { Moment } from '../../operators/event-time.js';
+import type { Feed } from '../../pull/channel.js';
+import type { InputProgress } from '../commit/offset-metadata.js';
+import type { KeyWatch } from '../deploy/key-watch.js';
+import { type Bound, UNBOUNDED } from '../time/horizon.js';
+import { WrongClocks } from '../time/wrong-clocks.js';
+import { Input, type InputParts } from './input.js';
+
+const NO_RECORDS = new RecordCursor([]);
+
+/** A partition of one of the user's topics. Its records are taken as they lie, and its time is their order. */
+export class SourceInput extends Input {
+  readonly sorted = false;
+  position: number;
+
+  readonly #decode: ReturnType<typeof recordDecoder>;
+  readonly #keys: KeyWatch | undefined;
+  readonly #clocks: WrongClocks;
+  readonly #unknown: Bound;
+  /** The highest Kafka timestamp, if records are merged by those. */
+  #kafkaTime: number | undefined;
+  #batches: Chunk['batches'] = [];
+  #cursor = NO_RECORDS;
+  #chunkEnd: number;
+  /** Whether the record in hand may move time. */
+  #trusted = true;
+
+  constructor(parts: InputParts) {
+    super(parts);
+    const { env, position, committed, twoClocks, signal } = parts;
+    const partition = { topic: this.topic, partition: this.partition };
+    this.position = this.#chunkEnd = position;
+    this.#decode = recordDecoder(this.spec);
+    this.#keys = env.deployment.keyWatch(this.spec);
+    this.#clocks = new WrongClocks(env, this.spec, partition, signal);
+    this.#unknown = { time: -Infinity, by: partition };
+    this.#kafkaTime = twoClocks ? (committed.next ?? -1) : undefined;
+  }
+
+  get order(): number | undefined {
+    return this.head && (this.#kafkaTime ?? this.#timeWithHead());
+  }
+
+  get offset(): number {
+    return this.#cursor.offset;
+  }
+
+  get raw(): RawRecord {
+    return this.#cursor;
+  }
+
+  get fetching(): boolean {
+    return this.head === undefined && Boolean(this.lag);
+  }
+
+  override attach(feed: Feed<Chunk>, bytes: number): void {
+    super.attach(feed, bytes);
+    this.#cursor = NO_RECORDS;
+    this.#chunkEnd = this.position;
+  }
+
+  advance(): boolean {
+    if (this.head !== undefined) return false;
+    while (this.decoding === undefined && !this.#cursor.next()) {
+      this.position = this.#chunkEnd;
+      this.#cursor = NO_RECORDS;
+      const chunk = this.feed!.poll();
+      this.#batches.forEach(giveBack);
+      this.#batches = chunk?.batches ?? [];
+      if (chunk === undefined) return false;
+      this.#keys?.sample(this.partition, chunk);
+      this.#cursor = new RecordCursor(chunk.batches, chunk.from);
+      this.#chunkEnd = chunk.next;
+      this.stableEnd = chunk.stableEnd;
+    }
+    return true;
+  }
+
+  decode(origin: Origin): StreamRecord | Promise<StreamRecord> {
+    if (this.decoding !== undefined) return this.decoding;
+    const record = this.#decode(this.#cursor, origin);
+    return isThenable(record) ? record.then((decoded) => this.#judge(decoded)) : this.#judge(record);
+  }
+
+  moment(): Moment {
+    const partitionTime = this.#timeWithHead();
+    return { order: this.#kafkaTime ?? partitionTime, partitionTime, movesTime: this.#trusted, inOrder: true };
+  }
+
+  override done(): void {
+    super.done();
+    this.position = this.#cursor.offset + 1;
+  }
+
+  frontier(other: Input): Bound {
+    if (this.head !== undefined) return UNBOUNDED;
+    const passed = this.cuts.passed(this.position);
+    return this.lag === 0 && passed !== undefined && other.offset < passed.ends[other.index]!
+      ? UNBOUNDED
+      : this.#unknown;
+  }
+
+  quiet(): number {
+    return this.head !== undefined || this.cuts.passed(this.position)!.silent ? Infinity : this.time;
+  }
+
+  readOn(): boolean {
+    return false;
+  }
+
+  load(): boolean {
+    return true;
+  }
+
+  watermark(): Bound {
+    return this.drained && this.cuts.newest!.silent ? UNBOUNDED : { ...this.#unknown, time: this.#timeWithHead() };
+  }
+
+  progress(): InputProgress {
+    const watermark = this.#timeWithHead();
+    return { time: this.time, next: this.#kafkaTime ?? watermark, watermark, released: [] };
+  }
+
+  #timeWithHead(): number {
+    return this.head !== undefined && this.#trusted ? Math.max(this.time, this.head.timestamp) : this.time;
+  }
+
+  #judge(record: StreamRecord): StreamRecord | Promise<StreamRecord> {
+    const { timestamp } = this.#cursor;
+    if (timestamp > (this.#kafkaTime ?? Infinity) && !this.#clocks.future.has(timestamp)) this.#kafkaTime = timestamp;
+    const trusted = record.timestamp <= this.time || this.#clocks.trusts(record, timestamp, this.time, this.stableEnd!);
+    if (isThenable(trusted)) return trusted.then((verdict) => ((this.#trusted = verdict), record));
+    this.#trusted = trusted;
+    return record;
+  }
+}

@@ -1,0 +1,77 @@
+import { quote, WeirError } from '../../core/errors.js';
+import { isThenable } from '../../core/pending.js';
+import type { StreamRecord } from '../../core/record.js';
+import type { TopicSpec } from '../../topology/node.js';
+import type { Partition } from '../../log/log.js';
+import type { Environment } from '../environment.js';
+import { Future } from './future.js';
+import { Outliers } from './outliers.js';
+
+/** With this many in a row it is no longer one device's clock. */
+const ALL_OF_THEM = 20;
+/** September 2001, in seconds. */
+const EARLIEST_SECONDS = 1e9;
+const DAY_MS = 86_400_000;
+
+/** Decides which of one input partition's timestamps may move time. */
+export class WrongClocks {
+  readonly future: Future;
+  readonly #env: Environment;
+  readonly #extracts: boolean;
+  readonly #outliers: Outliers;
+  #inARow = 0;
+  readonly #warned = { ofOne: false, ofAll: false };
+
+  constructor(env: Environment, spec: TopicSpec, partition: Partition, signal: AbortSignal) {
+    this.future = new Future(env.wallClock, env.settings.maxTimeAheadMs);
+    this.#env = env;
+    this.#extracts = spec.timestamp !== undefined;
+    this.#outliers = new Outliers(env, spec, partition, signal);
+  }
+
+  /** For a record that is newer than its partition's `time`. A file's record has the Kafka timestamp 0. */
+  trusts(record: StreamRecord, kafkaTime: number, time: number, stableEnd: number): boolean | Promise<boolean> {
+    const { timestamp } = record;
+    const { aheadMs } = this.future;
+    // A tombstone has no value to take a time from, and has Kafka's, which is another clock.
+    if (this.#extracts && record.value === null) return false;
+    if (this.future.has(timestamp)) return this.#ahead(record, 'the wall clock');
+    if (kafkaTime > 0 && timestamp > kafkaTime + aheadMs) return this.#ahead(record, 'its Kafka timestamp');
+    this.#inARow = 0;
+    if (timestamp <= time + aheadMs) return true;
+    if (time < 0) this.#refuseSeconds(timestamp);
+    const verdict = (lone: boolean): boolean => !lone || this.#ahead(record, 'the records after it');
+    const lone = this.#outliers.includes(record.origin.offset, timestamp, stableEnd);
+    return isThenable(lone) ? lone.then(verdict) : verdict(lone);
+  }
+
+  #ahead({ timestamp, origin }: StreamRecord, of: string): false {
+    const { logger, counters, placeOf, aheadAdvice = '' } = this.#env;
+    const fields = { record: placeOf(origin), timestamp, wallTime: Math.floor(this.#env.wallClock.now()) };
+    const ahead = `more than maxTimeAhead (--max-time-ahead) ahead of ${of}`;
+    counters.recordsAhead++;
+    if (!this.#warned.ofOne) {
+      this.#warned.ofOne = true;
+      logger.warn(fields, `A record's time is ${ahead}. It is processed, but moves no time.${aheadAdvice}`);
+    }
+    if (++this.#inARow >= ALL_OF_THEM && !this.#warned.ofAll) {
+      this.#warned.ofAll = true;
+      logger.warn(
+        fields,
+        `All of a partition's records are ${ahead}, so nothing closes. Mend the clock, or raise that`,
+      );
+    }
+    return false;
+  }
+
+  #refuseSeconds(timestamp: number): void {
+    const { deployment, wallClock } = this.#env;
+    if (!this.#extracts || !deployment.flow.measuresTime) return;
+    if (timestamp < EARLIEST_SECONDS || 1000 * timestamp > wallClock.now() + DAY_MS) return;
+    throw new WeirError(
+      'WEIR_BAD_TIMESTAMP',
+      `The topic's timestamp function gave ${timestamp}, which is in January 1970. In seconds it would be ` +
+        `${quote(new Date(1000 * timestamp).toISOString())}. It must give milliseconds: multiply it by 1000.`,
+    );
+  }
+}
