@@ -24,6 +24,8 @@ export interface Holding {
 export interface EventClock {
   /** What is due by this time is closed, emitted or deleted. It starts at -1. */
   readonly now: number;
+  /** The highest timestamp that it has taken in and trusts, or -1. */
+  readonly highest: number;
   /** Takes in a record, and gives the time by which that one is late or not. It is never below `now`. */
   reach(timestamp: number): number;
   /** Moves `now` on, whatever may still come. */
@@ -31,9 +33,16 @@ export interface EventClock {
   holdsBack(holding: Holding): void;
 }
 
+/**
+ * Gives the time from which a versioned store's history counts back, after taking in a version's timestamp if there is
+ * one. `stored` is what the store itself says, which serves until the first version.
+ */
+export type HistoryClock = (stored: number, timestamp?: number) => number;
+
 /** What a task's time offers to its operators. */
 export interface EventTime {
   clockOf(node: NodeId): EventClock;
+  historyOf(store: string): HistoryClock;
   /** Tells of something that stream time will set off. `dueAt` gives when, or Infinity. */
   awaits(dueAt: () => number): void;
   /** Says that the unit in hand emits what was held back, and for which time if a clock let it go. */

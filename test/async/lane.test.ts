@@ -7,7 +7,7 @@ describe('the input behind a slow call', () => {
   async function takenUntilFull({ concurrency, bytes, passes = () => true }) {
     let taken = 0;
     const lane = new Lane({
-      ...{ journal: new Journal(), streamTime: () => taken, savepoint() {}, wake() {} },
+      ...{ journal: new Journal(), streamTime: () => taken, savepoint() {}, wake() {}, moment() {}, resume() {} },
       ...{ recordBytes: () => bytes, roomBytes: () => 1_000_000 },
     });
     const hold = lane.entrance(concurrency);

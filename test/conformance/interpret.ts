@@ -141,8 +141,8 @@ function windowsByNode(nodes) {
   return windows;
 }
 
-/** Gives the topology, and its input and output topics by name. The maps are filled once it has been started. */
-export function interpret({ topology: nodes }) {
+/** Gives the topology, and its input and output topics by name. `afterSource` adds steps to each stream that is read. */
+export function interpret({ topology: nodes }, afterSource = (stream) => stream) {
   const [topics, inputs, outputs, stores] = [new Map(), new Map(), new Map(), new Map()];
   const windows = windowsByNode(nodes);
   const topic = (name, key) => once(topics, name, () => weir.topic(name, { key, value }));
@@ -160,7 +160,7 @@ export function interpret({ topology: nodes }) {
     for (const node of nodes) {
       const [from, other] = ['from', 'with'].map((field) => node[field] && find(node, field));
       const result = pick(OPS, node, 'op')(node, { builder, from, other, find, made, input, output, store });
-      if (node.name !== undefined) made.set(node.name, result);
+      if (node.name !== undefined) made.set(node.name, node.op === 'stream' ? afterSource(result, value) : result);
     }
   });
   return { topology, inputs, outputs };

@@ -18,7 +18,7 @@ const PATIENCE_MS = 600_000;
 
 /** The positions of the steps, in the groups that are fed at once. A burst is a run of records for one topic. */
 function feedingsOf({ input, topology }, burst) {
-  // A foreign-key join rightly leaves out the results of a row that changes again before its answer has come.
+  // A foreign-key join's answers come in order of time, and a case's records are not in that order.
   const bursts = burst && !topology.some(({ op }) => op === 'foreignKeyJoin');
   const feedings = [];
   for (const [i, step] of input.entries()) {

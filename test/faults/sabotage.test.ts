@@ -1,6 +1,14 @@
-import { describe, expect, it } from 'vitest';
+import { afterEach, describe, expect, it, vi } from 'vitest';
 import { decodeMetadata, encodeMetadata } from '../../src/runtime/commit/offset-metadata.js';
+import { RepartitionInput } from '../../src/runtime/task/repartition-input.js';
+import { Future } from '../../src/runtime/time/future.js';
+import { UNBOUNDED } from '../../src/runtime/time/horizon.js';
+import { Outliers } from '../../src/runtime/time/outliers.js';
+import { StampingWriter } from '../../src/runtime/time/stamping-writer.js';
+import { WrongClocks } from '../../src/runtime/time/wrong-clocks.js';
+import anyPartitions from './scenarios/any-partitions.js';
 import jobTracker from './scenarios/job-tracker.js';
+import wrongClocks from './scenarios/wrong-clocks.js';
 import { simulate } from './simulation/simulate.js';
 
 // Each takes one safeguard away, between the runtime and its log. Each call gives the wrapper for one run.
@@ -36,8 +44,8 @@ const SABOTAGE = {
 };
 
 function withoutEnds(committed) {
-  const { time, note } = decodeMetadata(committed);
-  return { ...committed, metadata: encodeMetadata(committed.offset, time, { ...note, ends: new Map() }) };
+  const { note, ...input } = decodeMetadata(committed);
+  return { ...committed, metadata: encodeMetadata(committed.offset, input, { ...note, ends: new Map() }) };
 }
 
 describe('the simulation', () => {
@@ -52,5 +60,57 @@ describe('the simulation', () => {
       );
     expect(wrong?.message).toMatch(wrongResults);
     await expect(simulate(jobTracker, seed)).resolves.toBeDefined();
+  });
+});
+
+const trustsTheFuture = (trusts, record, ...rest) => record.timestamp > 1.7e12 || trusts(record, ...rest);
+
+function replace(prototype, method, replacement) {
+  const original = prototype[method];
+  vi.spyOn(prototype, method).mockImplementation(function (...args) {
+    return replacement((...given) => original.apply(this, given), ...args);
+  });
+}
+
+describe('the simulation of event time', () => {
+  afterEach(() => void vi.restoreAllMocks());
+
+  it.each([
+    [
+      'the wait for slower senders',
+      anyPartitions,
+      () =>
+        replace(RepartitionInput.prototype, 'frontier', (frontier, other) =>
+          frontier(other).time === -Infinity ? frontier(other) : UNBOUNDED,
+        ),
+    ],
+    [
+      'the order of held records',
+      anyPartitions,
+      () =>
+        replace(StampingWriter.prototype, 'append', (append, ...args) =>
+          append(...args.with(4, { ...args[4], order: 0 })),
+        ),
+    ],
+    [
+      'the guard on times ahead of the wall clock',
+      wrongClocks,
+      () => {
+        replace(WrongClocks.prototype, 'trusts', trustsTheFuture);
+        replace(Future.prototype, 'has', () => false);
+      },
+    ],
+    ['the guard on a lone time in a backlog', wrongClocks, () => replace(Outliers.prototype, 'includes', () => false)],
+  ])('finds wrong results without %s', { timeout: 600_000 }, async (_, scenario, takeAway) => {
+    takeAway();
+    let [seed, wrong] = [0, undefined];
+    while (!wrong && seed < 100)
+      wrong = await simulate(scenario, ++seed).then(
+        () => undefined,
+        (error) => error,
+      );
+    expect(wrong?.message).toMatch(/(out\d|per-minute): key .* has \d+ records, and should have/);
+    vi.restoreAllMocks();
+    await expect(simulate(scenario, seed)).resolves.toBeDefined();
   });
 });

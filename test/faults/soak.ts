@@ -53,7 +53,7 @@ async function lead() {
       child.send({ name, seed });
       const [{ failure, cpuMs }] = await once(child, 'message');
       if (failure !== null) {
-        console.log(`${++failed}. ${failure}`);
+        console.log(`${++failed}. ${name} ${seed}: ${failure}`);
         console.log(`Replay it: SCENARIO=${name} SEED=${seed} npx vitest run test/faults/simulation.test.ts`);
       }
       recentMs += cpuMs;

@@ -68,12 +68,12 @@ async function interrupt(site) {
   await sendAndPause(owners, 'ann', 'Anne', 3);
   await committed('warehouse-owned-response-repartition');
 
-  // The responder is paused, so these get no answer, and the time of "paid" stays at that of the rush order.
+  // The responder is paused, so these get no answer, and the payments wait for one.
   await send(orders, 'void', null, 4);
   await send(orders, 'rush', 'bo', 100);
-  await send(payments, 'rush', 'cash', 105);
-  await send(payments, 'stray', 'card', 106);
-  await send(payments, 'next', 'card', 200);
+  await site.send(payments, 'rush', 'cash', 105);
+  await site.send(payments, 'stray', 'card', 106);
+  await site.send(payments, 'next', 'card', 200);
 }
 
 /** The first of the three commits is that of the record which sets the work off. */

@@ -1,12 +1,13 @@
 import { readFileSync } from 'node:fs';
-import { expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { decodeMetadata } from '../../src/runtime/commit/offset-metadata.js';
 import { BIDS, ORDERS, runToMidway } from './midway-run.js';
 import { bids, levels, midway, notes, steps } from './midway.js';
 import { openSite } from './site.js';
 import { visits } from './warehouse.js';
 
-const sample = () => JSON.parse(readFileSync(new URL('./fixtures/midway-1.json', import.meta.url), 'utf8'));
+const sample = (version) =>
+  JSON.parse(readFileSync(new URL(`./fixtures/midway-${version}.json`, import.meta.url), 'utf8'));
 
 /** Tasks run side by side, so only the results of one operation have an order. */
 function byOperation(results) {
@@ -19,10 +20,10 @@ function byOperation(results) {
 }
 
 /** `owed` is what comes out with no new input, and `after` gives what one more record adds. */
-async function start() {
+async function start(version) {
   const site = await openSite(1_500_000, [], midway);
   onTestFinished(() => site.close());
-  await site.load(sample());
+  await site.load(sample(version));
   let told = 0;
   const news = async () => {
     const results = await site.results();
@@ -34,54 +35,60 @@ async function start() {
 
 const window = (key, start, end, total) => [{ key, start, end }, total];
 
-test('gives the results that the first release still owed, and none that it had given', async () => {
-  const { site, owed, after } = await start();
-  const offers = [...Array(BIDS).keys()].map(String);
-  expect(owed).toEqual({
-    final: [window('z', 0, 100, 1)],
-    deal: [...offers.slice(2), 'ask'].map((offer) => ['k', ['ask', offer]]),
-    owned: [...ORDERS.slice(2).map((order) => [order, 'Anne']), ['rush', 'Bo']],
-    paid: [
-      ['rush', ['Bo', 'cash']],
-      ['stray', [null, 'card']],
-    ],
-  });
-  const { rows } = (await site.save()).topics['warehouse-owned-subscribers-changelog'];
-  expect(rows.filter(([, key]) => key.endsWith('void')).at(-1)[2]).toBeNull();
+describe.each([1, 2])('from what version %i stored', (version) => {
+  test('gives the results that were still owed, and none that had been given', async () => {
+    const { site, owed, after } = await start(version);
+    const offers = [...Array(BIDS).keys()].map(String);
+    expect(owed).toEqual({
+      final: [window('z', 0, 100, 1)],
+      deal: [...offers.slice(2), 'ask'].map((offer) => ['k', ['ask', offer]]),
+      owned: [
+        ...ORDERS.slice(2).map((order) => [order, 'Anne']),
+        ...(version > 1 ? [['void', null]] : []),
+        ['rush', 'Bo'],
+      ],
+      paid: [
+        ['rush', ['Bo', 'cash']],
+        ['stray', [null, 'card']],
+      ],
+    });
+    const { rows } = (await site.save()).topics['warehouse-owned-subscribers-changelog'];
+    expect(rows.filter(([, key]) => key.endsWith('void')).at(-1)[2]).toBeNull();
 
-  expect(await after(visits, 'y', 'visit', 200)).toEqual({ final: [window('x', 100, 200, 1)] });
-  expect(await after(bids, 'k', 'last', 3)).toEqual({ deal: [['k', ['ask', 'last']]] });
-});
+    expect(await after(visits, 'y', 'visit', 200)).toEqual({ final: [window('x', 100, 200, 1)] });
+    expect(await after(bids, 'k', 'last', 3)).toEqual({ deal: [['k', ['ask', 'last']]] });
+  });
 
-test("makes sliding windows from the first release's rows for late records and deleted totals", async () => {
-  const { after } = await start();
-  expect(await after(steps, 'late', 'c', 105)).toEqual({
-    trail: [window('late', 95, 105, 'abc'), window('late', 99, 109, 'ac'), window('late', 101, 111, 'c')],
+  test('makes sliding windows from its rows for late records and deleted totals', async () => {
+    const { after } = await start(version);
+    expect(await after(steps, 'late', 'c', 105)).toEqual({
+      trail: [window('late', 95, 105, 'abc'), window('late', 99, 109, 'ac'), window('late', 101, 111, 'c')],
+    });
+    expect(await after(steps, 'both', 'c', 105)).toEqual({
+      trail: [window('both', 95, 105, 'c'), window('both', 99, 109, 'ac'), window('both', 101, 111, 'c')],
+    });
+    expect(await after(steps, 'cleared', 'c', 105)).toEqual({
+      trail: [window('cleared', 95, 105, 'c'), window('cleared', 101, 111, 'c'), window('cleared', 105, 115, 'c')],
+    });
   });
-  expect(await after(steps, 'both', 'c', 105)).toEqual({
-    trail: [window('both', 95, 105, 'c'), window('both', 99, 109, 'ac'), window('both', 101, 111, 'c')],
-  });
-  expect(await after(steps, 'cleared', 'c', 105)).toEqual({
-    trail: [window('cleared', 95, 105, 'c'), window('cleared', 101, 111, 'c'), window('cleared', 105, 115, 'c')],
-  });
-});
 
-test('lets go of what the first release suppressed, by the time that it had reached', async () => {
-  const { after } = await start();
-  // One change for each side of the join, and both are overdue.
-  expect(await after(notes, 'hatch', 'open', 90)).toEqual({ note: Array(2).fill(['hatch', 'open']) });
-  expect(await after(notes, 'hatch', 'shut', 110)).toEqual({
-    note: [
-      ['gate', 'shut'],
-      ['door', 'open'],
-    ],
-  });
-  expect(await after(levels, 'well', 'dry', 31)).toEqual({
-    at: [
-      ['low', 2],
-      ['low', 1],
-      ['high', 1],
-    ],
+  test('lets go of what was suppressed, by the time that had been reached', async () => {
+    const { after } = await start(version);
+    // One change for each side of the join, and both are overdue.
+    expect(await after(notes, 'hatch', 'open', 90)).toEqual({ note: Array(2).fill(['hatch', 'open']) });
+    expect(await after(notes, 'hatch', 'shut', 110)).toEqual({
+      note: [
+        ['gate', 'shut'],
+        ['door', 'open'],
+      ],
+    });
+    expect(await after(levels, 'well', 'dry', 31)).toEqual({
+      at: [
+        ['low', 2],
+        ['low', 1],
+        ['high', 1],
+      ],
+    });
   });
 });
 
@@ -95,6 +102,6 @@ function stored({ topics, offsets }) {
 }
 
 // Some changes show in no result of this sample, such as a new name for a mark that only numbers rows.
-test('stores the same rows and marks as the first release', async () => {
-  expect(stored(await runToMidway())).toEqual(stored(sample()));
+test('stores the same rows and marks as the sample of version 2', async () => {
+  expect(stored(await runToMidway())).toEqual(stored(sample(2)));
 });

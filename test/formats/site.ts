@@ -31,7 +31,8 @@ export async function openSite(now: number, items: readonly string[], topology =
     for (let offset = start; offset < end;) {
       const [chunk] = await log.fetch([{ topic, partition: 0, offset }], { maxBytes: 2 ** 20, waitMs: 100 });
       for (const at = new RecordCursor(chunk.batches, offset); at.next();) {
-        records.push({ offset: at.offset, key: at.key(), value: at.value(), timestamp: at.timestamp });
+        const { offset, timestamp, headers } = at;
+        records.push({ offset, key: at.key(), value: at.value(), timestamp, headers });
       }
       offset = chunk.next;
     }
@@ -48,12 +49,15 @@ export async function openSite(now: number, items: readonly string[], topology =
     },
     results: async () => (await read('results')).records.map(({ key, value }) => `${key} ${value}`),
 
-    /** Each record is its offset, key, value and timestamp, with a character for each byte. */
+    /** Each record is its offset, key, value, timestamp and headers, with a character for each byte. */
     async save() {
       const topics = {};
       for (const name of (await log.listTopics()).filter((each) => each !== 'results').sort()) {
         const { records, end } = await read(name);
-        const rows = records.map((r) => [r.offset, r.key, r.value && r.value.toString('latin1'), r.timestamp]);
+        const rows = records.map(({ offset, key, value, timestamp, headers }) => [
+          ...[offset, key, value && value.toString('latin1'), timestamp],
+          ...headers.map(([header, bytes]) => [header, bytes.toString('latin1')]),
+        ]);
         topics[name] = { policy: (await log.topicConfig(name))['cleanup.policy'], end, rows };
       }
       return { topics, offsets: await log.allCommitted('warehouse') };
@@ -66,9 +70,10 @@ export async function openSite(now: number, items: readonly string[], topology =
       for (const [name, { policy, end, rows }] of Object.entries(topics)) {
         await log.createTopics([{ name, partitions: 1, config: { 'cleanup.policy': policy, 'retention.ms': '-1' } }]);
         for (let offset = 0; offset < end; offset++) {
-          const [, key, value, timestamp] = rows.find((row) => row[0] === offset) ?? [];
+          const [, key, value, timestamp, ...pairs] = rows.find((row) => row[0] === offset) ?? [];
+          const headers = pairs.map(([header, bytes]) => [header, Buffer.from(bytes, 'latin1')]);
           if (timestamp !== undefined)
-            await append(name, [{ key, value: value && Buffer.from(value, 'latin1'), timestamp }]);
+            await append(name, [{ key, value: value && Buffer.from(value, 'latin1'), timestamp, headers }]);
           else await marking.send([{ topic: name, partition: 0, batches: [] }]).then(() => marking.commit());
         }
       }

@@ -226,8 +226,18 @@ async function warningsOf(step, records = []) {
 }
 
 it.each([
-  ['late', (grouped) => grouped.windowedBy(tumbling(10)), ['a', 'a', 'a'], [/windows had closed.*more grace/]],
-  ['late but kept', (grouped) => grouped.windowedBy(tumbling(10), { late: lateOnes }), ['a', 'a', 'a'], []],
+  [
+    'late',
+    (grouped) => grouped.windowedBy(tumbling(10, { grace: 0 })),
+    ['a', 'a', 'a'],
+    [/windows had closed.*more grace/],
+  ],
+  [
+    'late but kept',
+    (grouped) => grouped.windowedBy(tumbling(10, { grace: 0 }), { late: lateOnes }),
+    ['a', 'a', 'a'],
+    [],
+  ],
   ['without a key', (grouped) => grouped, ['a', null, null], [/no key.*groupBy.*keyOf/]],
 ])('warns at most once of records that are %s', async (_, window, keys, expected) => {
   const records = keys.map((key, i) => ({ key, value: { user: 'u', cents: 1 }, timestamp: 100 - 40 * i }));

@@ -17,7 +17,6 @@ export default defineTopology('user-sessions', (builder) => {
   builder
     .stream(jobEvents)
     .groupBy((event) => event.user)
-    // Enough for live input. A backlog in several partitions reaches this step far out of order, and needs more grace.
     .windowedBy(session('30m', { grace: '5m', closeAfterIdle: '35m' }))
     .aggregate({
       name: 'sessions',

@@ -22,11 +22,10 @@ function historyOf(spec: StoreSpec): number {
 }
 
 export function versionsOf(spec: StoreSpec, scope: Scope): Versions {
-  const { journal, streamTime } = scope;
+  const [{ journal }, clock] = [scope, scope.time.historyOf(spec.name)];
   return scope.shared(
     `versions of ${spec.name}`,
-    () =>
-      new Versions(scope.store(spec), historyOf(spec), { journal, streamTime, onHidden: backfillWarning(spec, scope) }),
+    () => new Versions(scope.store(spec), historyOf(spec), { journal, clock, onHidden: backfillWarning(spec, scope) }),
   );
 }
 

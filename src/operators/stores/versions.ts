@@ -4,6 +4,7 @@ import type { Journal } from '../../state/journal.js';
 import { bytesPart, int64Part, readBytesPart, readInt64Part } from '../../state/key-parts.js';
 import { OrderedGroups } from '../../state/ordered-groups.js';
 import { TimeIndex } from '../../state/time-index.js';
+import type { HistoryClock } from '../event-time.js';
 
 // A version is a row under its key and time. That leaves the row's own timestamp free to say what the write is.
 /** The version is a delete. Both writing and removing its row put a tombstone in the changelog. */
@@ -61,8 +62,7 @@ export class VersionReader {
 
 export interface VersionsTask {
   readonly journal: Journal;
-  /** The history never begins later than this says, whatever a version with a wrong clock does. */
-  streamTime(): number;
+  readonly clock: HistoryClock;
   /** A put has left one version behind another. It is given the later one's time. */
   onHidden(time: number): void;
 }
@@ -102,15 +102,16 @@ export class Versions extends VersionReader {
     this.#store.put(rowKey(key, time), value ?? '', value === null ? TOMBSTONE : VALUE);
     this.#times.add(key, int64Part(time));
     this.#byTime.add(time, key);
-    const { now } = this;
-    if (time > now) this.#store.index.put(NOW, '', time);
-    // A restore knows no stream time, so it goes no further than two versions agree on.
-    const horizon = this.#task ? this.horizon : Math.min(now, time) - this.#history;
+    const stored = super.now;
+    const now = this.#task?.clock(stored, time) ?? Math.max(stored, time);
+    if (now !== stored) this.#store.index.put(NOW, '', now);
+    // A restore cannot tell a wrong clock, so it goes no further than two versions agree on.
+    const horizon = (this.#task ? now : Math.min(stored, time)) - this.#history;
     for (let i = 0; i < REMOVALS_PER_WRITE && this.#byTime.earliest < horizon; i++) this.#passHorizon();
   }
 
-  protected override get horizon(): number {
-    return Math.min(this.now, this.#task?.streamTime() ?? Infinity) - this.#history;
+  protected override get now(): number {
+    return this.#task?.clock(super.now) ?? super.now;
   }
 
   /** The oldest version in the index has left the history. It is still its key's first, but hides the one before it. */

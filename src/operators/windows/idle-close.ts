@@ -2,9 +2,9 @@ import type { TimeIndex } from '../../state/time-index.js';
 import type { EventClock } from '../event-time.js';
 import type { Duty, Scope } from '../operator.js';
 
-/** After `idleMs` without input or lag, moves the clock just far enough to close the newest window. */
+/** After `idleMs` without input or lag, moves the clock just far enough to close the newest window, unless that is ahead. */
 export function idleClose(times: TimeIndex, clock: EventClock, lifetime: number, idleMs: number, scope: Scope): Duty {
-  const allClosedAt = (): number => times.latest + lifetime;
+  const allClosedAt = (): number => Math.min(times.latest, clock.highest) + lifetime;
   const idleAt = (): number => (scope.idleSince() ?? Infinity) + idleMs;
   return {
     due: () => idleAt() <= scope.wallTime() && allClosedAt() > clock.now,

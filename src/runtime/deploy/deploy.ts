@@ -11,7 +11,7 @@ import type { DeployedTopic, Deployment } from './deployment.js';
 import { changelogName, taskId, topicName } from './naming.js';
 import { keyWatches } from './key-watch.js';
 import { lostOffsets, replaceOffsets } from './lost-offsets.js';
-import { type Cluster, topicsWithRules, missingDeadLetters, prepareSerdes } from './prepare-topics.js';
+import { type Cluster, createTopics, topicsWithRules, missingDeadLetters, prepareSerdes } from './prepare-topics.js';
 import { topicNeeds } from './required-topics.js';
 import { type Manifest, manifestOf } from '../upgrade/manifest.js';
 import { writeManifest } from '../upgrade/manifest-topic.js';
@@ -44,7 +44,7 @@ export async function survey(plan: Plan, cluster: Cluster): Promise<Survey> {
 export async function deploy(graph: Graph, plan: Plan, cluster: Cluster): Promise<Deployment> {
   const { log, settings, logger, clock } = cluster;
   const { missing, manifest, upgrade, lost } = await survey(plan, cluster);
-  if (missing.length > 0) await log.createTopics(missing);
+  await createTopics(missing, cluster);
   if (lost.length > 0) await replaceOffsets(lost, cluster);
   for (const { label } of deadEnds(graph)) {
     logger.warn({ node: label }, `Nothing uses what ${quote(label)} gives. Go on from its result, as with .to(topic)`);

@@ -3,6 +3,7 @@ import { isRecoverable, type NewTopic } from '../../log/log.js';
 import type { SerdeUse } from '../../serde/serde.js';
 import type { TopicSpec } from '../../topology/node.js';
 import type { Environment } from '../environment.js';
+import { manifestTopic } from '../upgrade/manifest-topic.js';
 import type { DeployedTopic } from './deployment.js';
 import { DEFAULT_MAX_BYTES, TopicRules } from './topic-rules.js';
 
@@ -23,6 +24,26 @@ export async function prepareSerdes(
 ): Promise<void> {
   await key?.prepare?.({ ...use, topic, isKey: true });
   await value.prepare?.({ ...use, topic, isKey: false });
+}
+
+const AHEAD = 'message.timestamp.after.max.ms';
+
+/**
+ * Kafka 4 refuses a timestamp that is an hour ahead, and one record with a wrong clock would then stop the application
+ * at its own changelog. So weir's topics take any. An older broker refuses the setting, so another topic is asked first.
+ */
+export async function createTopics(topics: readonly NewTopic[], { log, settings }: Cluster): Promise<void> {
+  const manifest = manifestTopic(settings.appId).name;
+  const isOwn = ({ name, config }: NewTopic): boolean => config !== undefined && name !== manifest;
+  const [own, others] = [topics.filter(isOwn), topics.filter((topic) => !isOwn(topic))];
+  if (others.length > 0) await log.createTopics(others);
+  if (own.length === 0) return;
+  const known = await log.topicConfig(manifest).catch((error: unknown) => {
+    if (isRecoverable(error)) throw error;
+    return {};
+  });
+  const lifted = AHEAD in known ? { [AHEAD]: String(Number.MAX_SAFE_INTEGER) } : undefined;
+  await log.createTopics(own.map((topic) => ({ ...topic, config: { ...topic.config, ...lifted } })));
 }
 
 /** The dead-letter topic, unless it exists, with room for the largest record of any input. */

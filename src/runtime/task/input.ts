@@ -48,8 +48,9 @@ export abstract class Input {
   abstract readonly position: number;
   /** The order of its next record, if it has one. */
   abstract readonly order: number | undefined;
-  /** The offset of that record. */
+  /** Those of that record. */
   abstract readonly offset: number;
+  abstract readonly timestamp: number;
   /** The record in hand, as it lies in the log. */
   abstract readonly raw: RawRecord;
   /** Whether it needs records that are known to be on their way. */

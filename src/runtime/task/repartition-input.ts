@@ -48,6 +48,11 @@ export class RepartitionInput extends Input {
     return this.#sorter.first!.offset;
   }
 
+  /** One that is not in memory goes first, and so is fetched. */
+  get timestamp(): number {
+    return this.#sorter.first!.cursor?.timestamp ?? -1;
+  }
+
   get raw(): RawRecord {
     const cursor = this.#sorter.first!.cursor!;
     if (!isStamped(cursor.headers)) return cursor;

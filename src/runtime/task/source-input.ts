@@ -51,6 +51,10 @@ export class SourceInput extends Input {
     return this.#cursor.offset;
   }
 
+  get timestamp(): number {
+    return this.head!.timestamp;
+  }
+
   get raw(): RawRecord {
     return this.#cursor;
   }

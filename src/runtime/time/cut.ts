@@ -6,7 +6,7 @@ import type { Progress } from '../commit/progress.js';
 import type { Deployment, TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
 import { isRepartition } from './ancestry.js';
-import type { ClockFlow } from './flow.js';
+import type { ClockFlow, InputFlow } from './flow.js';
 import { type Horizon, type Instant, lowest, NOTHING_TO_COME } from './horizon.js';
 import type { PartitionHistory } from './partition-history.js';
 
@@ -81,6 +81,7 @@ export class Cut {
       const { clocks, streamTime } = this.#deployment.flow.stage(stage);
       const isBehind = (task: Observed, i: number): boolean =>
         clocks.some((clock) => this.#mark(stage, clock.node.id, 'now')[i]! < this.#target(stage, clock)) ||
+        (this.final && clocks.some(({ node }) => this.#mark(stage, node.id, 'due')[i]! >= 0)) ||
         (streamTime !== 'unused' && (task.progress.note?.times.now ?? Infinity) < this.#streamTarget(task));
       return tasks.some((task, i) => !task.halted && isBehind(task, i));
     });
@@ -101,7 +102,7 @@ export class Cut {
       .filter(({ node }) => holders.includes(node.id))
       .map((clock) => ({
         dueAt: this.#mark(stage, clock.node.id, 'due'),
-        target: this.#target(stage, clock),
+        target: this.final ? Infinity : this.#target(stage, clock),
       }));
     const held = this.#heldBy(stage, holders);
 
@@ -140,9 +141,11 @@ export class Cut {
       : { ...NOTHING_TO_COME, quiet, watermark: bound(quiet), asOf: this.at };
     const unread = { ...NOTHING_TO_COME, done: false, order: bound(next), watermark: bound(watermark) };
     const all = lags ? lowest(beyond, unread) : beyond;
+    const { holdsTime } = this.#flowOf(spec, at);
     return {
       ...all,
-      watermark: { ...all.watermark, time: all.watermark.time - drift },
+      quiet: holdsTime ? all.quiet : Infinity,
+      watermark: { ...all.watermark, time: holdsTime ? all.watermark.time - drift : Infinity },
       asOf: input.history.caughtUpTo(input, beyond.asOf),
     };
   }
@@ -161,9 +164,12 @@ export class Cut {
   }
 
   #highestReadBy({ spec, progress }: Observed): number {
-    const { inputs } = this.#deployment.flow.stage(spec.stage);
-    const movesTime = (at: number): boolean => inputs.find(({ topic }) => topic === spec.inputs[at]!.spec)!.movesTime;
+    const movesTime = (at: number): boolean => this.#flowOf(spec, at).movesTime;
     return Math.max(-1, ...progress.inputs.map(({ time }, at) => (movesTime(at) ? this.#trusted(time) : -1)));
+  }
+
+  #flowOf({ stage, inputs }: TaskSpec, at: number): InputFlow {
+    return this.#deployment.flow.stage(stage).inputs.find(({ topic }) => topic === inputs[at]!.spec)!;
   }
 
   #heldBy(stage: Stage, holders: readonly NodeId[]): number {

@@ -3,7 +3,7 @@ import { groupByTies } from '../../topology/groups.js';
 import type { NodeId, TopicSpec } from '../../topology/node.js';
 import type { Plan, Stage } from '../../topology/plan.js';
 import { Ancestry, isRepartition } from './ancestry.js';
-import { clockHolding, delayOf, emitsLater, streamTimeUse } from './operator-times.js';
+import { clockHolding, delayOf, emitsLater, goesByTime, streamTimeUse } from './operator-times.js';
 
 /** How time flows through a plan. It is the same for every task and every run. */
 export interface Flow {
@@ -15,7 +15,6 @@ export interface Flow {
 }
 
 export interface StageFlow {
-  /** Those whose records go first at equal times come first. */
   readonly inputs: readonly InputFlow[];
   /** Upstream first. */
   readonly clocks: readonly ClockFlow[];
@@ -27,6 +26,8 @@ export interface StageFlow {
   readonly sends: boolean;
   /** Whether records are merged by their Kafka timestamps, which say nothing of event time. */
   readonly twoClocks: boolean;
+  /** Whether it and all the stages that it is linked with have just one of the user's topics for input. */
+  readonly oneSource: boolean;
   /** Whether anything reads its stream time, and whether that follows the stage's other tasks. */
   readonly streamTime: 'unused' | 'own' | 'shared';
   /** Whether only a watermark can move its stream time, and no record. */
@@ -35,8 +36,12 @@ export interface StageFlow {
 
 export interface InputFlow {
   readonly topic: TopicSpec;
-  /** The inputs whose older records go first. `ties` is set if those of equal time do too. */
+  /** Of records with the same order, those of the higher rank go first, and then those with the lower timestamp. */
+  readonly rank: number;
+  /** The inputs whose older records go first. `ties` is set if it waits for those of the same order too. */
   readonly yieldsTo: readonly { readonly topic: TopicSpec; readonly ties: boolean }[];
+  /** False for a table that is only looked up: nothing can be late for it, so no clock need wait for it. */
+  readonly holdsTime: boolean;
   /** False for a table that is on Kafka's clock, beside streams that have their own. */
   readonly movesTime: boolean;
 }
@@ -70,7 +75,8 @@ export function flowOf(plan: Plan): Flow {
   const stages = new Map(
     connected.flatMap((group) => {
       const twoClocks = group.some(({ inputs }) => inputs.some((topic) => onKafkaTime.has(topic)));
-      return group.map((stage) => [stage, stageFlow(stage, { ancestry, senders, onKafkaTime, twoClocks })]);
+      const oneSource = group.flatMap(({ inputs }) => inputs).filter((topic) => !isRepartition(topic)).length === 1;
+      return group.map((stage) => [stage, stageFlow(stage, { ancestry, senders, onKafkaTime, twoClocks, oneSource })]);
     }),
   );
   const measuresTime = [...stages.values()].some((one) => one.clocks.length > 0 || one.streamTime === 'shared');
@@ -82,6 +88,7 @@ interface Findings {
   readonly senders: ReadonlyMap<TopicSpec, SendersFlow>;
   readonly onKafkaTime: ReadonlySet<TopicSpec>;
   readonly twoClocks: boolean;
+  readonly oneSource: boolean;
 }
 
 const topicsRead = (nodes: readonly Node[]): TopicSpec[] => [...new Set(nodes.flatMap(({ reads }) => reads ?? []))];
@@ -96,7 +103,7 @@ function sendersOf(topic: TopicSpec, ancestry: Ancestry): SendersFlow {
 }
 
 function stageFlow(stage: Stage, findings: Findings): StageFlow {
-  const { ancestry, twoClocks } = findings;
+  const { ancestry, twoClocks, oneSource } = findings;
   const clocks = stage.nodes.flatMap((node): ClockFlow[] => {
     const delay = delayOf(node);
     if (delay === undefined) return [];
@@ -108,7 +115,7 @@ function stageFlow(stage: Stage, findings: Findings): StageFlow {
   const merges = stage.inputs.length > 1 || stage.inputs.some(isRepartition);
   const streamTime = streamTimeUse(stage);
   return {
-    ...{ clocks, merges, streamTime, twoClocks, inputs: inputFlows(stage, findings) },
+    ...{ clocks, merges, streamTime, twoClocks, oneSource, inputs: inputFlows(stage, findings) },
     sends: stage.outputs.some(isRepartition),
     takesCuts: merges || clocks.length > 0 || streamTime === 'shared',
     byWatermark: streamTime !== 'unused' && stage.inputs.some((topic) => trails(topic, stage.inputs, findings)),
@@ -132,11 +139,17 @@ function inputFlows(stage: Stage, { ancestry, senders, onKafkaTime }: Findings):
   const rank = (topic: TopicSpec): number => 2 * Number(feedsCycle(topic)) + Number(tables.has(topic));
   const ranked = stage.inputs.toSorted((a, b) => rank(b) - rank(a));
   const groups = groupByTies(stage.nodes, (node) => [node.id, ...ancestry.tiesOf(node)]).map(topicsRead);
+  const timed = topicsRead([
+    ...stage.nodes.filter(goesByTime).flatMap((node) => [node, ...ancestry.before(node)]),
+    ...stage.outputs.flatMap((output) => ancestry.ofTopic(output)),
+  ]);
   const isOnKafkaTime = (topic: TopicSpec): boolean =>
     sourcesOf(ancestry.ofTopic(topic), ancestry, [topic]).every((source) => onKafkaTime.has(source));
 
   return ranked.map((topic, i) => ({
     topic,
+    rank: rank(topic),
+    holdsTime: timed.includes(topic),
     movesTime: !isOnKafkaTime(topic) || ranked.every(isOnKafkaTime),
     yieldsTo: ranked.flatMap((other, j) => {
       const meets = groups.some((group) => group.includes(topic) && group.includes(other));

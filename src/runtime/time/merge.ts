@@ -61,7 +61,7 @@ export class Merge {
   #blockerOf(input: Input, order: number, rivals: readonly Rival[]): Input | typeof OLDER | undefined {
     for (const { input: rival, ties } of rivals) {
       const theirs = rival.order ?? Infinity;
-      if (theirs < order || (ties && theirs === order)) return OLDER;
+      if (theirs < order || (theirs === order && winsTie(rival, input, ties))) return OLDER;
     }
     for (const { input: rival, ties } of rivals) {
       const frontier = rival.frontier(input);
@@ -75,7 +75,7 @@ export class Merge {
   #choose(input: Input, rivals: readonly Rival[]): Input {
     this.waitingFor = undefined;
     this.quiet = Infinity;
-    for (const rival of rivals) this.quiet = Math.min(this.quiet, rival.input.quiet());
+    for (const { input: rival } of rivals) if (rival.flow.holdsTime) this.quiet = Math.min(this.quiet, rival.quiet());
     return input;
   }
 
@@ -84,4 +84,9 @@ export class Merge {
       input.order !== undefined && input.offset >= (input.cuts.newest?.end ?? 0);
     if (this.waitingFor !== undefined && this.#inputs.some(isNew)) this.#hurry();
   }
+}
+
+function winsTie(rival: Input, input: Input, ties: boolean): boolean {
+  const byTimestamp = rival.flow.rank === input.flow.rank && rival.timestamp !== input.timestamp;
+  return byTimestamp ? rival.timestamp < input.timestamp : ties;
 }

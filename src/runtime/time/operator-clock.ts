@@ -28,7 +28,6 @@ export class OperatorClock implements EventClock {
     return this.#now.value;
   }
 
-  /** The highest timestamp that it has taken in. */
   get highest(): number {
     return this.#highest.value;
   }
@@ -36,6 +35,10 @@ export class OperatorClock implements EventClock {
   /** The lowest timestamp that it holds back. */
   get held(): number {
     return Math.min(...this.#holdings.map((holding) => holding.oldest()));
+  }
+
+  get dueAt(): number {
+    return Math.min(...this.#holdings.map((holding) => holding.dueAt()));
   }
 
   reach(timestamp: number): number {
@@ -66,6 +69,6 @@ export class OperatorClock implements EventClock {
   seal(): void {
     const asMark = (time: number): number => (time === Infinity ? -1 : Math.max(0, time));
     this.#mark('held').set(asMark(this.held));
-    this.#mark('due').set(asMark(Math.min(...this.#holdings.map((holding) => holding.dueAt()))));
+    this.#mark('due').set(asMark(this.dueAt));
   }
 }

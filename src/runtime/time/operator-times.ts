@@ -28,6 +28,12 @@ export function emitsLater(node: Node): boolean {
   return clockHolding(node) !== undefined || node.kind === 'emitOnCommit' || hasDeadlines(node);
 }
 
+export function goesByTime(node: Node): boolean {
+  const keepsHistory = node.kind === 'table' && node.stores[0].kind === 'versioned';
+  const kinds = ['transform', 'transformValues', 'windowCopy'];
+  return delayOf(node) !== undefined || hasDeadlines(node) || keepsHistory || kinds.includes(node.kind);
+}
+
 export function streamTimeUse({ nodes, stores }: Stage): 'unused' | 'own' | 'shared' {
   const expires = stores.some((store) => store.storageTime !== undefined || ttlOf(store)?.clock === 'stream');
   if (expires || nodes.some(hasDeadlines)) return 'shared';

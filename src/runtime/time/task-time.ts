@@ -1,4 +1,4 @@
-import type { EventClock, EventTime, Moment } from '../../operators/event-time.js';
+import type { EventClock, EventTime, HistoryClock, Moment } from '../../operators/event-time.js';
 import type { Mark } from '../../operators/operator.js';
 import type { NodeId, TopicSpec } from '../../topology/node.js';
 import { markKey, type TaskTimes } from '../commit/offset-metadata.js';
@@ -74,6 +74,18 @@ export class TaskTime implements EventTime {
     return this.#clockOf(node);
   }
 
+  historyOf(store: string): HistoryClock {
+    const mark = this.#mark(markKey(store, 'history'));
+    return (stored, timestamp) => {
+      const { movesTime, inOrder } = this.moment;
+      const now = mark.value >= 0 || this.#future.has(stored) ? mark.value : stored;
+      if (timestamp === undefined || !movesTime || this.#future.has(timestamp)) return now;
+      const mayGoTo = inOrder && !this.#flow.byWatermark ? timestamp : Math.min(timestamp, this.stream.now);
+      mark.set(Math.max(now, mayGoTo));
+      return mark.value;
+    };
+  }
+
   awaits(dueAt: () => number): void {
     this.#deadlines.push(dueAt);
   }
@@ -89,7 +101,9 @@ export class TaskTime implements EventTime {
   }
 
   retime(timestamp: number): void {
-    if (this.#hasPeers) this.#drift = Math.max(0, Math.max(this.#timestamp, this.stream.highest) - timestamp);
+    // What comes from one partition alone stays in the order that it had there.
+    if (this.#flow.oneSource && !this.#hasPeers) return;
+    this.#drift = Math.max(0, Math.max(this.#timestamp, this.stream.highest) - timestamp);
   }
 
   /** What a record that is sent on takes with it. A timestamp that a transformer set has nothing to do with its order. */
@@ -196,9 +210,10 @@ export class TaskTime implements EventTime {
     const inputs = this.#inputsOf(clock);
     const watermark = this.#watermark(inputs).time;
     const highest = this.#highestOf(inputs, clock.highest, (cut) => cut.highest(this.#spec.stage, node.id));
-    if (highest >= 0 && inputs.every((input) => input.finished)) {
+    if (inputs.every((input) => input.finished)) {
       this.#reached = Infinity;
-      return highest + delay;
+      // A record that was ahead has moved no time, and may be held beyond that.
+      return Math.max(highest < 0 ? -1 : highest + delay, clock.dueAt < Infinity ? clock.dueAt : -1);
     }
     return Math.min(highest, watermark, ...holders.map((holder) => this.#clockOf(holder).held));
   }
@@ -215,7 +230,9 @@ export class TaskTime implements EventTime {
   }
 
   #watermark(inputs: readonly Input[]): Bound {
-    const { time, by } = inputs.map((input) => input.watermark()).reduce(earlier, UNBOUNDED);
+    const { time, by } = inputs
+      .flatMap((input) => (input.flow.holdsTime ? input.watermark() : []))
+      .reduce(earlier, UNBOUNDED);
     return { time: time - Math.max(0, this.#drift), by };
   }
 

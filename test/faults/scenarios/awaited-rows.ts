@@ -15,7 +15,7 @@ const topology = defineTopology('awaited-rows', (builder) => {
     .toTable({ name: 'orders' })
     .leftJoin(builder.table(customers, { name: 'customers' }), (order) => order, { name: 'owned', foreignKey: String })
     .toStream()
-    .leftJoin(payments, (_, payment) => payment ?? 'unpaid', { name: 'settled', after: 5 })
+    .leftJoin(payments, (_, payment) => payment ?? 'unpaid', { name: 'settled', after: 5, grace: 0 })
     .to(results);
 });
 

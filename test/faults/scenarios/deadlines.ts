@@ -1,5 +1,4 @@
 import { bytes, defineTopology, json, keyValueStore, string, topic } from 'weir-streams';
-import { partitionOf } from '../../../src/core/key-hash.js';
 import { assertSameByKey, assertSameStore } from '../by-key.js';
 import type { Scenario } from '../simulation/scenario.js';
 
@@ -24,7 +23,6 @@ const topology = defineTopology('deadlines', (builder, { now }) => {
   stream.transform(reminder, { name: 'reminder', stores: [seen] }).to(reminders);
 });
 
-/** One partition's records. */
 function model(records, totals) {
   const ends = new Map();
   const expire = (key) => (ends.delete(key), totals.delete(key), { key, value: null });
@@ -47,16 +45,9 @@ export default {
       value: { id: `visit-${i}`, delay: random.int(0, 3000), at: (at += random.int(0, 9)) },
     }));
   },
-  async check({ input, output, store, world }) {
-    const { partitions } = world.setup.options;
+  async check({ input, output, store }) {
     const totals = new Map();
-    const expected = Array.from({ length: partitions }, (_, partition) =>
-      model(
-        input.filter(({ key }) => partitionOf(key, partitions) === partition),
-        totals,
-      ),
-    );
-    assertSameByKey('counts', await output(counts), expected.flat());
+    assertSameByKey('counts', await output(counts), model(input, totals));
     const rows = (name) => store({ name, key: string(), value: bytes() });
     const recent = [...(await rows('recent'))].map(([key, value]) => [
       key,

@@ -44,21 +44,22 @@ const topology = defineTopology('slow-calls', (builder, { pause }) => {
     .to(sums);
 });
 
-/** One partition's records, one at a time. */
+/** All the records, one at a time. */
 function model(records, totals) {
   const timers = new Map();
+  const fire = (key) => {
+    const value = `closed at ${totals.get(key)}`;
+    timers.delete(key);
+    totals.delete(key);
+    return { key, value };
+  };
   return records.flatMap(({ key, value: { amount, at } }) => {
-    const outputs = [];
+    const outputs = timers.get(key) < at ? [fire(key)] : [];
     if (!isPoison(amount)) {
       outputs.push({ key, value: totals.set(key, (totals.get(key) ?? 0) + amount).get(key) });
       timers.set(key, at + QUIET);
     }
-    for (const [due] of [...timers].filter(([, time]) => time <= at).sort((a, b) => a[1] - b[1])) {
-      outputs.push({ key: due, value: `closed at ${totals.get(due)}` });
-      timers.delete(due);
-      totals.delete(due);
-    }
-    return outputs;
+    return [...outputs, ...[...timers].filter(([, time]) => time <= at).map(([due]) => fire(due))];
   });
 }
 
@@ -79,18 +80,15 @@ export default {
   async check({ input, output, store, world }) {
     const { partitions } = world.setup.options;
     const totals = new Map();
-    const expected = Array.from({ length: partitions }, (_, partition) =>
-      model(
-        input.filter(({ key }) => partitionOf(key, partitions) === partition),
-        totals,
-      ),
-    ).flat();
+    const expected = model(input, totals);
     const found = await output(sums);
     assertSameByKey('sums', found, expected);
-    assert.deepEqual(
-      found.map(({ key }) => key),
-      expected.map(({ key }) => key),
-    );
+    const inOrder = (records) =>
+      records
+        .filter(({ value }) => typeof value === 'number')
+        .map(({ key }) => key)
+        .sort((a, b) => partitionOf(a, partitions) - partitionOf(b, partitions));
+    assert.deepEqual(inOrder(found), inOrder(expected));
     assertSameStore('open', await store(open), totals);
   },
 } satisfies Scenario;

@@ -25,6 +25,8 @@ export default {
   topology,
   options: ({ time }) => ({
     partitions: PARTITIONS,
+    // Some records are late, and by their own partition's time alone as long as none is idle.
+    idleAfter: '1m',
     deps: { pause: (ms) => new Promise((resolve) => time.after(ms, resolve)) },
   }),
   input(random) {
@@ -37,10 +39,13 @@ export default {
     }));
   },
   async check({ input, output }) {
+    const end = Math.max(...input.map(({ timestamp }) => timestamp));
     const expected = Array.from({ length: PARTITIONS }, (_, partition) => {
       const own = input.filter(({ key }) => partitionOf(key, PARTITIONS) === partition);
       const records = own.map(({ key, value, timestamp }) => [key, value, timestamp]);
-      return joinStreams({ type: 'outer', ...timing }, records).map((value) => ({ key: partition, value }));
+      // In the end each partition goes as far as the other has. A record with no key only moves the model's time.
+      const results = joinStreams({ type: 'outer', ...timing }, [...records, [null, 'L', end]]);
+      return results.slice(0, -1).map((value) => ({ key: partition, value }));
     });
     const found = (await output(pairs)).map(({ partition, key, value, timestamp }) => ({
       key: partition,

@@ -5,7 +5,8 @@ import { windowModel } from '../../operators/windows/window-model.js';
 import { assertSameByKey } from '../by-key.js';
 import type { Scenario } from '../simulation/scenario.js';
 
-// Each kind of window, with every update and with final results. Each partition has its own time.
+// Each kind of window, with every update and with final results. Some records are late, and by their own
+// partition's time alone as long as none is idle. In the end each partition goes as far as the other has.
 
 const PARTITIONS = 2;
 const events = topic('events', { key: string(), value: string(), timestamp: (value) => parseInt(value) });
@@ -32,7 +33,7 @@ const topology = defineTopology('windows', (builder) => {
 
 export default {
   topology,
-  options: () => ({ partitions: PARTITIONS }),
+  options: () => ({ partitions: PARTITIONS, idleAfter: '1m' }),
   input: (random) =>
     Array.from({ length: 80 }, (_, i) => ({
       topic: events,
@@ -41,7 +42,11 @@ export default {
     })),
   async check({ input, output }) {
     const records = input.map(({ key, value }) => ({ key, value, timestamp: parseInt(value) }));
-    const inPartition = (partition) => records.filter(({ key }) => partitionOf(key, PARTITIONS) === partition);
+    const end = { key: 'end', value: '', timestamp: Math.max(...records.map(({ timestamp }) => timestamp)) };
+    const inPartition = (partition) => [
+      ...records.filter(({ key }) => partitionOf(key, PARTITIONS) === partition),
+      end,
+    ];
     for (const { windows, ...topics } of kinds) {
       const steps = Array.from({ length: PARTITIONS }, (_, i) => windowModel(windows, inPartition(i))).flat();
       for (const [name, topic] of Object.entries(topics)) {
@@ -55,6 +60,7 @@ export default {
           })),
           steps
             .flatMap((step) => (name === 'updates' ? step.updates : step.closed))
+            .filter(({ key }) => key !== end.key)
             .map(({ key, ...value }) => ({ key, value })),
         );
       }

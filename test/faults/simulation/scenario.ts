@@ -2,13 +2,15 @@ import type { AppOptions } from '../../../src/app/options.js';
 import type { Random } from '../random.js';
 import type { Input, World } from './world.js';
 
-/** A topology to put through the simulation. Each file in `scenarios/` exports one as its default. */
+/** A topology to put through the simulation. Each file in `scenarios/` exports one, or a function that draws one. */
 export interface Scenario {
   readonly topology: unknown;
   /** For every instance, such as `deps`, `onError` or `partitions`. Work that takes time must wait on `world.time`. */
   options?(world: World): Partial<AppOptions> & { deps?: unknown };
   /** A hundred records or so. They are sent in this order, a few at a time, while the faults go on. */
   input(random: Random): Input[];
+  /** The share of the input that is there before any task runs. Default: none. */
+  readonly backlog?: number;
   /** Time to let pass once all input is committed, for what waits on the wall clock. */
   readonly lingerMs?: number;
   /** Throws unless the result is what a plain model makes of the input. See `assertSameByKey`. */

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { layoutOf } from '../../../src/operators/layouts.js';
 import { assertSameStore, replay } from '../by-key.js';
 import { Random } from '../random.js';
 import type { Scenario } from './scenario.js';
@@ -9,17 +10,24 @@ const ROUNDS = 40;
 const ROUND_MS = 400;
 
 /** Runs a scenario through the faults that the seed gives, and throws if anything is wrong. Gives the trace. */
-export async function simulate(scenario: Scenario, seed: number, tamper?: Setup['tamper']): Promise<string[]> {
+export async function simulate(
+  given: Scenario | ((random: Random) => Scenario),
+  seed: number,
+  tamper?: Setup['tamper'],
+): Promise<string[]> {
   const random = new Random(seed);
+  const scenario = typeof given === 'function' ? given(random.fork('scenario')) : given;
   const world = worldOf(scenario, seed, random.fork('settings'), tamper);
   try {
     const input = scenario.input(random.fork('input'));
     const transactional = world.setup.options.guarantee !== 'at-least-once';
     const zombies = transactional || random.chance(0.5);
     const fenced = transactional || !zombies;
+    const first = Math.floor(input.length * (scenario.backlog ?? 0));
+    const last = Math.max(first, Math.floor(input.length * 0.85));
+    await writeBacklog(world, input.slice(0, first));
     const storm = await prepare(world, zombies, random.fork('faults'));
-    const last = Math.floor(input.length * 0.85);
-    await weather(world, storm, input.slice(0, last), random.fork('pace'));
+    await weather(world, storm, input.slice(first, last), random.fork('pace'));
     await recover(world, storm, input.slice(last));
     await world.time.pass(scenario.lingerMs ?? 0);
     await world.catchUp();
@@ -62,6 +70,14 @@ function worldOf(scenario: Scenario, seed: number, random: Random, tamper: Setup
   world.weather.maxBytes = random.pick([1, 500, Infinity]);
   world.weather.mayFencePeers = random.chance(0.4);
   return world;
+}
+
+async function writeBacklog(world: World, backlog: readonly Input[]): Promise<void> {
+  const { partitions } = world.setup.options;
+  await world.log.createTopics(
+    [...new Set(backlog.map(({ topic }) => topic.name))].map((name) => ({ name, partitions })),
+  );
+  await world.send(backlog);
 }
 
 /** The first instance makes the topics, before any fault. */
@@ -136,22 +152,25 @@ async function stopAll(world: World): Promise<void> {
 
 async function checkDisk(world: World, { name, app }): Promise<void> {
   for (const { replicas, spec } of app.worker.crew.tasks.values()) {
-    for (const { store, topic } of replicas) {
+    for (const { store, topic, spec: storeSpec } of replicas) {
       await world.settled(topic.name);
       const changelog = (await world.readBytes(topic.name)).filter(({ partition }) => partition === spec.partition);
       const expected = replay(changelog.map(({ key, value }) => ({ key, value: value?.toString('latin1') ?? null })));
-      const found = await world.time.finish(rowsOf(store.committed), 'a scan');
+      const found = await world.time.finish(rowsOf(store.committed, layoutOf(storeSpec)), 'a scan');
       assertSameStore(`${topic.name} ${spec.partition} on the disk of ${name}`, found, expected);
     }
   }
 }
 
-async function rowsOf(reader): Promise<Map<string, string>> {
-  const rows = new Map<string, string>();
+/** In the changelog's form, in which a key's newest version hides the others. */
+async function rowsOf(reader, { toChangelog = (row) => row }): Promise<Map<string, string>> {
+  const rows = [];
   const scan = reader.scan({});
   for (let page; (page = await scan.next()).length > 0;) {
-    for (const { key, value } of page) rows.set(key, Buffer.from(value).toString('latin1'));
+    for (const { key, value } of page.map(toChangelog)) {
+      rows.push({ key, value: value === null ? null : Buffer.from(value).toString('latin1') });
+    }
   }
   await scan.close();
-  return rows;
+  return replay(rows);
 }

@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { expect, it, onTestFinished } from 'vitest';
-import { defineTopology, int32, json, string, topic } from 'weir-streams';
+import { bytes, defineTopology, int32, json, nullable, string, topic } from 'weir-streams';
 import { testApp } from 'weir-streams/testing';
 import { graphOf } from '../../../src/topology/topology.js';
 import { byKey, replay } from '../../faults/by-key.js';
@@ -35,14 +35,27 @@ const start = (method, options, tables = {}) =>
     left[method](right, pair, { name: 'j', foreignKey }).to(output);
   }, options);
 
-it('discards the answers to a row that has changed since it asked, even if it has changed back', async () => {
+it('gives the result of each version of a row that changes again before its answer has come', async () => {
   const { app, send, read } = await start('join', { partitions: 4, instances: 2 });
   await send(users, ['ann', 'Ann'], ['bob', 'Bob'], ['cy', 'Cy']);
-  await send(orders, ['o', 'ann:1'], ['o', 'bob:1'], ['o', 'cy:1'], ['o', 'ann:1']);
-  expect(await read()).toEqual([['o', 'ann:1,Ann']]);
-  expect(app.status.nodes.find(({ name }) => name === 'j').dropped).toEqual({ stale: 3 });
+  await send(orders, ['o', 'ann:1', 1], ['o', 'bob:1', 2], ['o', 'cy:1', 3], ['o', 'ann:2', 4]);
+  expect((await read()).map(([, value]) => value)).toEqual(['ann:1,Ann', 'bob:1,Bob', 'cy:1,Cy', 'ann:2,Ann']);
   await send(users, ['bob', 'Bobby'], ['cy', null], ['ann', 'Anne']);
-  expect((await read()).slice(1)).toEqual([['o', 'ann:1,Anne']]);
+  expect((await read()).slice(4)).toEqual([['o', 'ann:2,Anne']]);
+  const references = topic('t-j-references-changelog', { key: bytes(), value: nullable(bytes()) });
+  const rows = (await app.read(references)).map(({ key, value }) => ({ key: key.toString('latin1'), value }));
+  expect([...replay(rows).keys()]).toEqual(['o']);
+});
+
+it('lets no answer undo a later one, when the versions of a row have one time and any may come first', async () => {
+  const { send, read } = await start('join', { partitions: 4, instances: 2 });
+  await send(users, ['ann', 'Ann'], ['bob', 'Bob'], ['cy', 'Cy']);
+  await send(orders, ['o', 'ann:1'], ['o', 'bob:1'], ['o', 'cy:1'], ['o', 'ann:1']);
+  await send(users, ['bob', 'Bobby'], ['cy', null], ['ann', 'Anne']);
+  expect((await read()).slice(-2)).toEqual([
+    ['o', 'ann:1,Ann'],
+    ['o', 'ann:1,Anne'],
+  ]);
 });
 
 it('lets no answer bring back a row that was deleted, or lost its reference, while it was on its way', async () => {
@@ -50,7 +63,10 @@ it('lets no answer bring back a row that was deleted, or lost its reference, whi
   await send(users, ['ann', 'Ann']);
   await send(orders, ['gone', 'ann:1'], ['gone', null], ['guest', 'ann:1'], ['guest', 'none']);
   await send(users, ['ann', 'Anne']);
-  expect(await read()).toEqual([['guest', 'none,null']]);
+  expect(Object.fromEntries(byKey((await read()).map(([key, value]) => ({ key, value }))))).toEqual({
+    gone: ['ann:1,Ann', null],
+    guest: ['ann:1,Ann', 'none,null'],
+  });
 });
 
 it('takes a right value of no bytes for a row', async () => {
@@ -135,7 +151,7 @@ it('does not hold up a join of streams after it for a row whose result is skippe
           { name: 'j', foreignKey },
         )
         .toStream()
-        .leftJoin(builder.stream(events), pair, { name: 'paid', after: 10 })
+        .leftJoin(builder.stream(events), pair, { name: 'paid', after: 10, grace: 0 })
         .to(output),
     { onError: 'skip' },
   );

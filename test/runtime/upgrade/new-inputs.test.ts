@@ -39,8 +39,8 @@ test('an application catches up when an input comes back whose last commit left 
   await first.send(input, 'k', 'x', 60);
   const { topics, offsets } = await first.save().finally(first.close);
   const older = (committed) => {
-    const { time, note } = decodeMetadata(committed);
-    const metadata = encodeMetadata(committed.offset, time, { ...note, serial: note.serial - 1, busy: true });
+    const { note, ...read } = decodeMetadata(committed);
+    const metadata = encodeMetadata(committed.offset, read, { ...note, serial: note.serial - 1, busy: true });
     return { ...committed, metadata };
   };
 

@@ -7,7 +7,7 @@ const partners = topic('partners', { key: string(), value: string() });
 const joining = (method) =>
   defineTopology('warehouse', (builder) => {
     const left = builder.stream(input);
-    left[method](builder.stream(partners), (a, b) => `${a}+${b}`, { name: 'j', after: 100 }).to(results);
+    left[method](builder.stream(partners), (a, b) => `${a}+${b}`, { name: 'j', after: 100, grace: 0 }).to(results);
   });
 
 test.each([

@@ -1,0 +1,251 @@
+import { describe, expect, it } from 'vitest';
+import { json, session, string, topic, tumbling } from 'weir-streams';
+import {
+  DAY,
+  event,
+  events,
+  HOUR,
+  MINUTE,
+  NOW,
+  out,
+  range,
+  report,
+  SECOND,
+  START,
+  start,
+  tally,
+  timed,
+} from './fixture.js';
+
+// So little memory that a backlog takes many commits, and most of what is held is read again from its topic.
+describe.each([
+  { partitions: 1, instances: 1 },
+  { partitions: 4, instances: 2, memory: '4MB' },
+  { partitions: 7, instances: 3, memory: '4MB' },
+])('a backlog on $partitions partitions', (options) => {
+  const backlog = range(6000, (i) => event(`e${i}`, START + 45 * SECOND * i, { user: `u${(i * i) % 7}` }));
+  const windowsOf = (size) => tally(backlog.map(({ value: { user, at } }) => `${user}@${at - (at % size)}`));
+  const byUser = (builder) => builder.stream(events).groupBy(({ user }) => user);
+
+  it('counts every record in its hour', async () => {
+    const app = await start(
+      (b) =>
+        report(
+          byUser(b)
+            .windowedBy(tumbling('1h', { grace: 0 }))
+            .count({ name: 'n' }),
+        ),
+      options,
+    );
+    await app.send(events, backlog);
+    expect(await app.latest()).toEqual(windowsOf(HOUR));
+  });
+
+  it('groups final results of hours again by day', async () => {
+    const app = await start((builder) => {
+      const hours = byUser(builder).windowedBy(tumbling('1h')).count({ name: 'hours', emit: 'close' });
+      const days = hours
+        .toStream()
+        .groupBy((_, { key }) => key)
+        .windowedBy(tumbling('1d', { grace: 0 }));
+      report(days.reduce({ name: 'days', add: (a, b) => a + b, emit: 'close' }));
+    }, options);
+    await app.send(events, backlog);
+    const isOver = ([key]) => Number(key.split('@')[1]) < START + 3 * DAY;
+    expect((await app.rows()).sort()).toEqual(Object.entries(windowsOf(DAY)).filter(isOver).sort());
+    await app.finish();
+    expect((await app.rows()).sort()).toEqual(Object.entries(windowsOf(DAY)).sort());
+  });
+
+  it('makes each session whole', async () => {
+    const app = await start(
+      (b) =>
+        report(
+          byUser(b)
+            .windowedBy(session('10m', { grace: 0 }))
+            .count({ name: 'n', emit: 'close' }),
+        ),
+      options,
+    );
+    const bursts = range(3000, (i) =>
+      event(`e${i}`, START + SECOND * i + HOUR * Math.floor(i / 100), { user: `u${i % 5}` }),
+    );
+    await app.send(events, bursts);
+    await app.finish();
+    expect(await app.values()).toEqual(Array(150).fill(20));
+  });
+
+  it('finds every payment after a change of key, and its row after another', async () => {
+    const prices = timed('prices');
+    const app = await start((builder) => {
+      const { payments, rest } = builder.stream(events).branch({ payments: ({ paid }) => paid });
+      const [orders, paid] = [rest, payments].map((stream) => stream.selectKey(({ order }) => order));
+      orders
+        .leftJoin(paid, (order, payment) => ({ ...order, paid: payment !== null }), {
+          name: 'paid',
+          after: '2s',
+          grace: 0,
+        })
+        .selectKey(() => 'tea')
+        .leftJoin(builder.table(prices, { name: 'prices' }), (order, price) => ({ ...order, price: price?.at }), {
+          name: 'priced',
+        })
+        .to(out);
+    }, options);
+    await app.send(prices, [event('tea', START)]);
+    const orders = range(2000, (i) => ({ order: `o${i}`, at: START + MINUTE * i, paid: i % 3 > 0 }));
+    await app.send(
+      events,
+      orders.flatMap(({ order, at, paid }, i) => [
+        event(`a${i}`, at, { order }),
+        ...(paid ? [event(`b${i}`, at + SECOND, { order, paid })] : []),
+      ]),
+    );
+    await app.finish();
+    expect((await app.values()).sort((a, b) => a.at - b.at)).toEqual(
+      orders.map((order) => ({ ...order, price: START })),
+    );
+  });
+
+  it('joins each record with the row of its time, when both sides get a new key', async () => {
+    const app = await start((builder) => {
+      const { prices, rest } = builder.stream(events).branch({ prices: ({ price }) => price });
+      const table = prices.selectKey(({ item }) => item).toTable({ name: 'prices' });
+      rest
+        .selectKey(({ item }) => item)
+        .leftJoin(table, ({ at }, row) => at - row.at, { name: 'priced' })
+        .to(out);
+    }, options);
+    const hour = (h) => [
+      ...range(3, (i) => event(`p${h}-${i}`, START + h * HOUR, { item: `i${i}`, price: true })),
+      ...range(60, (m) => event(`o${h}-${m}`, START + h * HOUR + m * MINUTE, { item: `i${m % 3}` })),
+    ];
+    await app.send(events, range(40, hour).flat());
+    expect(tally(await app.values())).toEqual(Object.fromEntries(range(60, (m) => [m * MINUTE, 40])));
+  });
+
+  it('loses nothing of what a left join, a timer or emit: commit gives late', async () => {
+    const app = await start((builder) => {
+      const stream = builder.stream(events);
+      const unmatched = stream.leftJoin(builder.stream(timed('none')), (left) => left, { name: 'j', after: '1h' });
+      const timer = () => ({
+        transform: ({ key, timestamp }, { setTimer }) => setTimer(key, timestamp + 1, { clock: 'stream' }),
+        onTimer: () => ({ value: 1 }),
+      });
+      const counted = stream.groupByKey().count({ name: 'once', emit: 'commit' }).toStream();
+      for (const [name, late] of Object.entries({
+        unmatched,
+        counted,
+        timed: stream.transformValues(timer, { name: 't' }),
+      })) {
+        report(
+          late
+            .groupBy(() => name)
+            .windowedBy(tumbling('1m', { grace: 0 }))
+            .count({ name, emit: 'close' }),
+        );
+      }
+    }, options);
+    await app.send(events, backlog.slice(0, 1500));
+    await app.finish();
+    const kinds = (await app.rows()).flatMap(([key, count]) => Array(count).fill(key.split('@')[0]));
+    expect(tally(kinds)).toEqual({ unmatched: 1500, counted: 1500, timed: 1499 });
+  });
+
+  it('counts by the timestamps that a transformer sets, whatever the records had', async () => {
+    const raw = topic('raw', { key: string(), value: json() });
+    const app = await start((builder) => {
+      const retimed = builder
+        .stream(raw)
+        .transformValues(() => ({ transform: ({ value }) => ({ value, timestamp: value.at }) }));
+      report(
+        retimed
+          .groupBy(({ user }) => user)
+          .windowedBy(tumbling('1h', { grace: 0 }))
+          .count({ name: 'n', emit: 'close' }),
+      );
+    }, options);
+    await app.send(raw, backlog);
+    await app.finish();
+    expect(await app.latest()).toEqual(windowsOf(HOUR));
+  });
+
+  it("joins a table that is on Kafka's clock as it came, and still counts by the stream's", async () => {
+    const users = topic('users', { key: string(), value: json() });
+    const app = await start((builder) => {
+      const table = builder.table(users, { name: 'users', ttl: '30d' });
+      const named = builder
+        .stream(events)
+        .selectKey(({ user }) => user)
+        .join(table, (_, name) => name, { name: 'j' });
+      report(
+        named
+          .groupBy((name) => name)
+          .windowedBy(tumbling('1h', { grace: 0 }))
+          .count({ name: 'n', emit: 'close' }),
+      );
+    }, options);
+    await app.send(
+      users,
+      range(7, (i) => ({ key: `u${i}`, value: `u${i}`, timestamp: NOW - MINUTE })),
+    );
+    await app.send(events, backlog);
+    await app.finish();
+    expect(await app.latest()).toEqual(windowsOf(HOUR));
+  });
+
+  it('alerts for the device that paused, and for all once they fall silent', async () => {
+    const watchdog = () => ({
+      transform: ({ key, timestamp }, { setTimer }) => setTimer(key, timestamp + MINUTE, { clock: 'stream' }),
+      onTimer: () => ({ value: 'silent' }),
+    });
+    const app = await start(
+      (b) => b.stream(events).transformValues(watchdog, { name: 'w', fireAfterIdle: '10s' }).to(out),
+      options,
+    );
+    const beats = range(100, (i) => range(10, (d) => event(`d${d}`, NOW - 10 * SECOND * (99 - i))));
+    await app.send(
+      events,
+      beats.flatMap((all, i) => all.slice(i >= 30 && i < 60 ? 1 : 0)),
+    );
+    await app.advance('59s');
+    expect(await app.rows()).toEqual([['d0', 'silent']]);
+    await app.advance('1s');
+    expect((await app.rows()).length).toBe(11);
+  });
+});
+
+it("keeps a window for its join until the other side's has closed too", async () => {
+  const others = timed('others');
+  const app = await start((builder) => {
+    const [a, b] = [events, others].map((input) =>
+      builder.stream(input).groupByKey().windowedBy(tumbling('1h')).count({ name: input.name }),
+    );
+    report(a.join(b, (one, other) => one + other));
+  });
+  for (const input of [events, others])
+    await app.send(
+      input,
+      range(3, (h) => event('k', START + 2 * h * HOUR)),
+    );
+  expect(await app.values()).toEqual([2, 2, 2]);
+});
+
+it('takes ten seconds of disorder by default', async () => {
+  const app = await start((b) => report(b.stream(events).groupByKey().windowedBy(tumbling('1m')).count({ name: 'n' })));
+  await app.send(
+    events,
+    [0, 69_999, 1, 70_000, 2].map((ms) => event('k', START + ms)),
+  );
+  expect((await app.latest())[`k@${START}`]).toBe(2);
+});
+
+it("gives the user's headers back as they were, even one with the name of weir's own", async () => {
+  const app = await start((builder) => builder.stream(events).repartition({ name: 'r' }).to(out));
+  const headers = [[], [['weir-time', Buffer.from('mine')]], [['a', null]]];
+  await app.send(
+    events,
+    headers.map((some, i) => ({ ...event('k', START - (i >> 1)), headers: some })),
+  );
+  expect((await app.read(out)).map((record) => record.headers)).toEqual(headers);
+});
