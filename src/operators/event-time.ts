@@ -41,6 +41,8 @@ export type HistoryClock = (stored: number, timestamp?: number) => number;
 
 /** What a task's time offers to its operators. */
 export interface EventTime {
+  /** Whether other tasks have a share of its stage's input. */
+  readonly hasPeers: boolean;
   clockOf(node: NodeId): EventClock;
   historyOf(store: string): HistoryClock;
   /** Tells of something that stream time will set off. `dueAt` gives when, or Infinity. */

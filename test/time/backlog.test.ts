@@ -231,6 +231,27 @@ it("keeps a window for its join until the other side's has closed too", async ()
   expect(await app.values()).toEqual([2, 2, 2]);
 });
 
+it("joins a record that waits out its grace before the table's history ends, though its partition gets no more", async () => {
+  const rows = timed('rows');
+  const app = await start(
+    (builder) => {
+      const table = builder.table(rows, { name: 'rows', history: '1h' });
+      builder
+        .stream(events)
+        .leftJoin(table, (_, row) => row?.at - START, { name: 'j', grace: '1m' })
+        .to(out);
+    },
+    { partitions: 2 },
+  );
+  await app.send(rows, [event('k', START)]);
+  await app.send(events, [event('k', START + 1)]);
+  await app.send(
+    rows,
+    range(9, (i) => event('k', START + (i + 1) * DAY)),
+  );
+  expect(await app.values()).toEqual([0]);
+});
+
 it('takes ten seconds of disorder by default', async () => {
   const app = await start((b) => report(b.stream(events).groupByKey().windowedBy(tumbling('1m')).count({ name: 'n' })));
   await app.send(

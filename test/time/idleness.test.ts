@@ -177,8 +177,8 @@ it("gives each task's time against the wall clock", async () => {
   await pass(1000);
   const { app } = processes[0];
   expect(app.status.tasks.map(({ time }) => time)).toEqual([START + MINUTE, undefined, undefined]);
-  const seconds = (world.time.now() - START - MINUTE) / 1000;
   const metrics = app.metrics();
   await pass(1000);
+  const seconds = (world.time.now() - START - MINUTE) / 1000;
   expect(await metrics).toContain(`weir_event_time_lag_seconds{task="events-0"} ${seconds}\n`);
 });

@@ -39,7 +39,7 @@ export class VersionReader {
 
   get(key: ByteString, asOf = Infinity): Stored | undefined {
     let time = this.newestTime(key);
-    if (time > asOf) time = asOf < Math.max(0, this.horizon) ? -1 : this.newestTime(key, Math.floor(asOf) + 1);
+    if (time > asOf) time = asOf < Math.max(0, this.keptFrom) ? -1 : this.newestTime(key, Math.floor(asOf) + 1);
     const row = time < 0 ? undefined : this.#rows.get(rowKey(key, time));
     return row?.timestamp === VALUE ? { value: row.value, timestamp: time } : undefined;
   }
@@ -49,8 +49,13 @@ export class VersionReader {
   }
 
   /** Where the history begins. */
-  protected get horizon(): number {
+  get horizon(): number {
     return this.now - this.#history;
+  }
+
+  /** The same, unless somebody has yet to read an earlier time. */
+  protected get keptFrom(): number {
+    return this.horizon;
   }
 
   /** -1 if the key has no version, or none `before` that time. */
@@ -69,6 +74,8 @@ export interface VersionsTask {
 
 /** Reads and writes them. A task must have one for each store. */
 export class Versions extends VersionReader {
+  /** Each gives the lowest time that a join has yet to read. */
+  readonly readers: (() => number)[] = [];
   readonly #store: ByteStore;
   readonly #times: OrderedGroups;
   readonly #byTime: TimeIndex;
@@ -106,8 +113,12 @@ export class Versions extends VersionReader {
     const now = this.#task?.clock(stored, time) ?? Math.max(stored, time);
     if (now !== stored) this.#store.index.put(NOW, '', now);
     // A restore cannot tell a wrong clock, so it goes no further than two versions agree on.
-    const horizon = (this.#task ? now : Math.min(stored, time)) - this.#history;
+    const horizon = this.#task ? this.keptFrom : Math.min(stored, time) - this.#history;
     for (let i = 0; i < REMOVALS_PER_WRITE && this.#byTime.earliest < horizon; i++) this.#passHorizon();
+  }
+
+  protected override get keptFrom(): number {
+    return Math.min(this.horizon, ...this.readers.map((oldest) => oldest()));
   }
 
   protected override get now(): number {

@@ -1,9 +1,10 @@
 import type { Pending } from '../../core/pending.js';
 import type { StreamRecord } from '../../core/record.js';
-import type { GlobalJoinNode, LookupJoinNode } from '../../topology/table-nodes.js';
+import { type GlobalJoinNode, type LookupJoinNode, storesOf } from '../../topology/table-nodes.js';
 import { derive, produced } from '../callback.js';
 import type { Duty, Operator, Scope, Step } from '../operator.js';
 import { RecordQueue } from '../stores/record-queue.js';
+import { versionsOf } from '../stores/versioned.js';
 import { openView, storeLookup, type Lookup } from './views.js';
 
 type Node = LookupJoinNode | GlobalJoinNode;
@@ -18,11 +19,21 @@ export function lookupJoin(node: LookupJoinNode, next: Step, scope: Scope): Oper
   const waiting = new RecordQueue(buffer, scope);
   const clock = scope.time.clockOf(node.id);
   clock.holdsBack({ oldest: () => waiting.earliest, dueAt: () => waiting.earliest + ms });
+  // One task's share of the stream may pause while the rest goes on. Its records must not outwait the table's history.
+  const versioned = scope.time.hasPeers ? storesOf(node.view).filter(({ kind }) => kind === 'versioned') : [];
+  const histories = versioned.map((store) => versionsOf(store, scope));
+  let reading = Infinity;
+  for (const { readers } of histories) readers.push(() => Math.min(reading, waiting.earliest));
   const release: Duty = {
-    due: () => waiting.earliest + ms <= clock.now,
+    due: () => waiting.earliest + ms <= clock.now || histories.some(({ horizon }) => waiting.earliest < horizon),
     run() {
       scope.time.release(waiting.earliest + ms);
-      return join(waiting.take((origin) => scope.savepoint(origin)));
+      reading = waiting.earliest;
+      try {
+        return join(waiting.take((origin) => scope.savepoint(origin)));
+      } finally {
+        reading = Infinity;
+      }
     },
   };
   const input: Step = (record) => {

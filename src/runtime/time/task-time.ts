@@ -24,6 +24,7 @@ export interface TimeParts {
 /** The owner of one task's event time: its stream time, its operators' clocks, and the moment of the unit in hand. */
 export class TaskTime implements EventTime {
   readonly stream: StreamTime;
+  readonly hasPeers: boolean;
   moment: Moment;
   /** Whether `advance` may have something to do. */
   stale = false;
@@ -33,7 +34,6 @@ export class TaskTime implements EventTime {
   readonly #inputs: readonly Input[];
   readonly #mark: TimeParts['mark'];
   readonly #future: Future;
-  readonly #hasPeers: boolean;
   readonly #clocks: readonly OperatorClock[];
   readonly #deadlines: (() => number)[] = [];
   readonly #sent = new Map<string, Sent>();
@@ -57,7 +57,7 @@ export class TaskTime implements EventTime {
     this.#inputs = inputs;
     this.#mark = mark;
     this.#future = new Future(wallClock, settings.maxTimeAheadMs);
-    this.#hasPeers = deployment.tasks.some((task) => task !== spec && task.stage === spec.stage);
+    this.hasPeers = deployment.tasks.some((task) => task !== spec && task.stage === spec.stage);
     this.#overtaking = overtaking;
     this.#drift = drift;
     const highest = Math.max(-1, ...inputs.map(({ time, flow }) => (flow.movesTime ? time : -1)));
@@ -93,7 +93,7 @@ export class TaskTime implements EventTime {
   /** Which task emits it, and how soon, depends on the partitions. Its due time does not, so that is its order. */
   release(dueAt?: number): void {
     const { order } = this.#base;
-    const byDueTime = dueAt !== undefined && this.#hasPeers && !this.#flow.twoClocks;
+    const byDueTime = dueAt !== undefined && this.hasPeers && !this.#flow.twoClocks;
     this.moment = {
       order: byDueTime ? Math.min(dueAt, Math.max(order, this.#reached)) : order,
       ...{ partitionTime: -1, movesTime: true, inOrder: false },
@@ -102,7 +102,7 @@ export class TaskTime implements EventTime {
 
   retime(timestamp: number): void {
     // What comes from one partition alone stays in the order that it had there.
-    if (this.#flow.oneSource && !this.#hasPeers) return;
+    if (this.#flow.oneSource && !this.hasPeers) return;
     this.#drift = Math.max(0, Math.max(this.#timestamp, this.stream.highest) - timestamp);
   }
 
