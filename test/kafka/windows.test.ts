@@ -5,7 +5,12 @@ import { append, input, outputFor, run, show } from '../operators/windows/window
 import { brokers } from './broker.js';
 
 test('every kind of window, and suppress, is exact on a broker through a kill and a lost disk', async () => {
-  const kinds = [tumbling(10), hopping(12, { every: 4, grace: 2 }), sliding(6, { grace: 1 }), session(3, { grace: 2 })];
+  const kinds = [
+    tumbling(10, { grace: 0 }),
+    hopping(12, { every: 4, grace: 2 }),
+    sliding(6, { grace: 1 }),
+    session(3, { grace: 2 }),
+  ];
   const outputs = kinds.map((windows) =>
     ['closed', 'suppressed'].map((name) => outputFor(windows, `${windows.kind}-${name}`)),
   );

@@ -78,6 +78,23 @@ describe.skipIf(lacks('java'))('taking over from Kafka Streams, and handing back
     test("the job tracker, from the broker's own protocol for Kafka Streams", () =>
       thereAndBack('job-tracker', jobTracker, 'SIGTERM', 'group.protocol=streams'));
 
+    test('a repartition backlog that weir left is drained before Java goes on', async () => {
+      const run = await relay('windowed-count', 160_000);
+      await run.send(0.75);
+      const stopped = run.weir(windowedCount(), names).app;
+      await stopped.start();
+      await until(async () => expect(await run.committed(`${run.appId}-by-user-repartition`)).toBeGreaterThan(10_000));
+      await stopped.stop();
+
+      const { app } = run.weir(windowedCount(), names);
+      await app.start();
+      await app.caughtUp();
+      await app.stop();
+      await run.send(1);
+      await run.startJava();
+      await run.expectExactOutput();
+    });
+
     test('wrong names are refused, and with the right ones the backlog of the repartition topic is read', async () => {
       const run = await relay('windowed-count', 120_000);
       await run.send(1);
