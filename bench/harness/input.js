@@ -1,6 +1,7 @@
 // The benchmark's input topics, and the events that go into them.
 import { appendFileSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Partitioners } from 'kafkajs';
 import { HOUR, randomText, seeded, START } from './events.js';
 
 const STORED_BYTES = 500;
@@ -12,7 +13,7 @@ export class Input {
   static async create(bench) {
     const topic = bench.newName('input');
     await bench.ask('create', topic);
-    return Object.assign(new Input(), { ask: bench.ask, topic, file: join(bench.dir, topic), graceMs: HOUR });
+    return Object.assign(new Input(), { ask: bench.ask, topic, file: join(bench.dir, topic) });
   }
 
   /** Writes events to disk for the next `load`, so that making them never competes with a contestant. */
@@ -20,16 +21,13 @@ export class Input {
     const staged = `${this.file}.staged`;
     writeFileSync(staged, '');
     let lines = [];
-    let [first, last] = [Infinity, 0];
     for (const event of events) {
-      [first, last] = [Math.min(first, event.at), Math.max(last, event.at)];
       this.total++;
       if (lines.push(`${event.at}\t${event.jobId}\t${JSON.stringify(event)}\n`) < 10_000) continue;
       appendFileSync(staged, lines.join(''));
       lines = [];
     }
     appendFileSync(staged, lines.join(''));
-    this.graceMs = Math.max(this.graceMs, last - first + 2 * HOUR);
     return this;
   }
 
@@ -56,6 +54,20 @@ export function* repeated(events, total) {
   for (let n = 0; n < total; n++) {
     const [round, event] = [Math.floor(n / events.length), events[n % events.length]];
     yield { ...event, jobId: `${event.jobId}-${round}`, at: event.at + round * roundMs };
+  }
+}
+
+const partitioner = Partitioners.DefaultPartitioner();
+const partitionMetadata = [0, 1, 2, 3].map((partitionId) => ({ partitionId, leader: 0 }));
+
+/** `total` events whose times are those of `rate` a second from now. After `quietFrom` of them, partition 0 gets none. */
+export function* live(events, total, rate, quietFrom = Infinity) {
+  const start = Date.now();
+  let n = 0;
+  for (const event of repeated(events, Infinity)) {
+    if (n >= quietFrom && partitioner({ partitionMetadata, message: { key: event.jobId } }) === 0) continue;
+    yield { ...event, at: start + Math.floor((1000 * n) / rate) };
+    if (++n === total) return;
   }
 }
 

@@ -1,9 +1,10 @@
 // The order in which things run.
 import { execFileSync } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { availableParallelism, loadavg, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { buildIfStale } from '../../scripts/build.js';
+import { buildCommit } from './build-commit.js';
 import { chart } from './chart.js';
 import { generateEvents, readEvents } from './events.js';
 import { Input, repeated } from './input.js';
@@ -14,16 +15,26 @@ import { Contestant } from './process.js';
 import { isBad, summarise, table } from './report.js';
 import { Trial } from './trial.js';
 
+/** The command that runs this checkout's contestant on the weir of another commit. */
+async function contestantAt(commit) {
+  const dir = mkdtempSync(join(tmpdir(), 'weir-commit-'));
+  process.on('exit', () => rmSync(dir, { recursive: true, force: true }));
+  await buildCommit(commit, dir);
+  for (const file of ['contestant.js', 'peers/jobs.mjs']) cpSync(projectPath(`bench/${file}`), join(dir, file));
+  return `node '${join(dir, 'contestant.js')}'`;
+}
+
 /** Builds or installs a contestant that was given by name alone. */
 async function prepared({ name, command }) {
   if (command !== undefined) return { name, command };
   if (name === 'json-floor') return { name, isFloor: true };
+  if (name.startsWith('weir@')) return { name, command: await contestantAt(name.slice('weir@'.length)) };
   if (name === 'weir') await buildIfStale();
   return { name, command: script('bench/peers/prepare', [name]) };
 }
 
 /** The scratch folder, the broker and the probe. Whatever is started here ends with this process. */
-async function openBench({ brokers: given, port, limit, memory, 'commit-interval': commitMs }, events) {
+async function openBench({ brokers: given, port, limit, grace, memory, 'commit-interval': commitMs }, events) {
   const dir = mkdtempSync(join(tmpdir(), 'weir-bench-'));
   process.on('exit', () => {
     Contestant.killAll();
@@ -37,7 +48,8 @@ async function openBench({ brokers: given, port, limit, memory, 'commit-interval
   const prefix = `bench-${Date.now().toString(36)}`;
   let names = 0;
   const newName = (kind) => `${prefix}-${++names}-${kind}`;
-  const bench = { dir, brokers, limit, commitMs, memoryMb: memory, events, prefix, newName, ask: startProbe(brokers) };
+  const settings = { limit, commitMs, graceMs: Math.round(60_000 * grace), memoryMb: memory };
+  const bench = { dir, brokers, ...settings, events, prefix, newName, ask: startProbe(brokers) };
   const scratch = newName('warm');
   await bench.ask('create', scratch);
   await bench.ask('warm', scratch);

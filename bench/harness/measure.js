@@ -1,10 +1,13 @@
 // The measurements. Each drives an open Trial and returns its figures and a verdict.
 import { rmSync } from 'node:fs';
-import { jobsToOutgrow, lookups, repeated, submissions } from './input.js';
+import { jobsToOutgrow, live, lookups, repeated, submissions } from './input.js';
 import { eachExpected, keysAt } from './oracle.js';
 import { eachRecord } from './probe.js';
+import { WORKLOADS } from './workloads.js';
 
 const LATENCY = { rate: 2000, warmSeconds: 20, measuredSeconds: 20 };
+const WARM_EVENTS = LATENCY.rate * LATENCY.warmSeconds;
+const LATENCY_EVENTS = WARM_EVENTS + LATENCY.rate * LATENCY.measuredSeconds;
 
 /** Rates over the last four fifths of the work that followed the first `from` records. */
 function steady(samples, from = 0) {
@@ -86,28 +89,34 @@ async function randomReads(trial) {
   };
 }
 
-async function latency(trial) {
+async function latency(trial, eventsFrom) {
   const { input, ask, bench } = trial;
-  input.stage(repeated(bench.events, LATENCY.rate * (LATENCY.warmSeconds + LATENCY.measuredSeconds)));
+  input.stage(eventsFrom(bench.events));
   await ask('follow', trial.output, trial.outputFile);
   trial.launch();
   await input.load(LATENCY.rate);
   const { cpu, committed } = (await trial.watch(input.total)).at(-1);
   const verdict = await trial.verdict({ following: true });
 
-  // A key's nth output answers the nth of its events that emits.
+  // A key's nth output answers the nth of its events that emits. A row's count of n answers its first n events.
+  const { row } = WORKLOADS[trial.workload];
   const due = new Map();
   let start;
-  await eachExpected(trial.workload, input, committed, ({ key, clock }) => {
+  await eachExpected(trial.workload, input, committed, ({ key, value, clock }) => {
+    const id = row?.(key, value) ?? key;
     start ??= clock;
-    due.set(key, [...(due.get(key) ?? []), clock]);
+    if (!due.has(id)) due.set(id, { clocks: [], answered: 0 });
+    due.get(id).clocks.push(clock);
   });
   const delays = [];
   let records = 0;
-  await eachRecord(trial.outputFile, ({ key, clock }) => {
+  await eachRecord(trial.outputFile, ({ key, value, clock }) => {
     records++;
-    const sent = due.get(key)?.shift();
-    if (sent >= start + 1000 * LATENCY.warmSeconds) delays.push(clock - sent);
+    const events = due.get(row?.(key, value) ?? key) ?? { clocks: [], answered: 0 };
+    for (const upTo = row ? JSON.parse(value).count : events.answered + 1; events.answered < upTo;) {
+      const sent = events.clocks[events.answered++];
+      if (sent >= start + 1000 * LATENCY.warmSeconds) delays.push(clock - sent);
+    }
   });
   delays.sort((a, b) => a - b);
   const percentile = (share) => delays[Math.floor(share * (delays.length - 1))];
@@ -125,6 +134,12 @@ async function latency(trial) {
   };
 }
 
+const latencyOf = (workload, eventsFrom) => ({
+  workload,
+  measure: (trial) => latency(trial, eventsFrom),
+  ownInput: true,
+});
+
 /** By the name given to --workload. One with `ownInput` is given an empty topic, and fills it as it runs. */
 export const MEASUREMENTS = {
   ...Object.fromEntries(
@@ -136,5 +151,8 @@ export const MEASUREMENTS = {
   'random-reads': { workload: 'random-reads', measure: randomReads, ownInput: true },
   recovery: { workload: 'big-state', measure: (trial) => recovery(trial, { wipe: false }) },
   'recovery-wiped': { workload: 'big-state', measure: (trial) => recovery(trial, { wipe: true }) },
-  latency: { workload: 'job-tracker', measure: latency, ownInput: true },
+  latency: latencyOf('job-tracker', (events) => repeated(events, LATENCY_EVENTS)),
+  'latency-repartition': latencyOf('windowed-count', (events) => live(events, LATENCY_EVENTS, LATENCY.rate)),
+  // The partition falls quiet as the measuring begins, so the time before it counts as idle is measured too.
+  'latency-quiet': latencyOf('windowed-count', (events) => live(events, LATENCY_EVENTS, LATENCY.rate, WARM_EVENTS)),
 };

@@ -7,14 +7,15 @@ const DEFAULT_CONTESTANTS = ['kafka-streams', 'weir', 'json-floor'];
 
 export const USAGE = `npm run bench -- [OPTIONS] [CONTESTANT...]
 
-  CONTESTANT            NAME=COMMAND, or one of: weir, json-floor, kafka-streams, kafka-streams-txn, kafka-streams-10ms,
-                        kafka-streams-lean, quix, kafkats, kafkats-memory, plain-kafkajs (${DEFAULT_CONTESTANTS.join(' ')})
+  CONTESTANT            NAME=COMMAND, or one of: weir, weir@COMMIT, json-floor, kafka-streams, kafka-streams-txn,
+                        kafka-streams-10ms, kafka-streams-lean, quix, kafkats, kafkats-memory, plain-kafkajs (${DEFAULT_CONTESTANTS.join(' ')})
   --workload W          may be repeated (job-tracker): ${Object.keys(MEASUREMENTS).join(', ')}
   --events FILE         job events as JSON Lines, or .gz (about 200,000 are generated)
   --rounds N            times the events are repeated; may be a fraction (10)
   --repeat R            runs of each contestant, taken in turn; medians are printed (1)
   --limit S             seconds after which a contestant is stopped and judged on what it did (60)
   --commit-interval MS  asked of every contestant (100)
+  --grace MINUTES       of the windows in windowed-count (5)
   --memory MB           the budget in random-reads, whose state is ten times this (64)
   --brokers LIST        use this cluster instead of starting a broker
   --port P              the started broker uses P and P+1 (22092)
@@ -22,7 +23,7 @@ export const USAGE = `npm run bench -- [OPTIONS] [CONTESTANT...]
   --chart FILE          write an SVG chart
   --from FILE           measure nothing: show a run that was saved from --json`;
 
-const NUMBERS = { rounds: 10, repeat: 1, limit: 60, port: 22092, 'commit-interval': 100, memory: 64 };
+const NUMBERS = { rounds: 10, repeat: 1, limit: 60, port: 22092, 'commit-interval': 100, grace: 5, memory: 64 };
 
 export function readOptions(args) {
   const { values, positionals } = parseArgs({

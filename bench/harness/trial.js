@@ -33,7 +33,7 @@ export class Trial {
         BENCH_OUTPUT: this.output,
         BENCH_STATE_DIR: this.stateDir,
         BENCH_WORKLOAD: this.workload,
-        BENCH_GRACE_MS: `${this.input.graceMs}`,
+        BENCH_GRACE_MS: `${this.bench.graceMs}`,
         BENCH_COMMIT_MS: `${this.bench.commitMs}`,
         ...(this.workload === 'random-reads' && { BENCH_MEMORY_MB: `${this.bench.memoryMb}` }),
       },

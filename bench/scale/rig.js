@@ -1,5 +1,5 @@
 // One application on the broker: feeds it, starts its processes, and watches them from outside.
-import { spawn } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
@@ -16,7 +16,18 @@ const sum = (numbers) => numbers.reduce((a, b) => a + b, 0);
 export const VALUE_BYTES = 128;
 export const SESSION_MS = 6000;
 
-export async function withRig(brokers, partitions, use) {
+async function* noisyLines(count, keys, perSecond) {
+  const step = Math.min(5000, Math.ceil(perSecond / 10));
+  for (let done = 0; done < count; done += step) {
+    const noise = randomBytes(step * VALUE_BYTES * 0.75).toString('base64');
+    const line = (_, i) =>
+      `${(Math.imul((done + i) % keys, 0x9e3779b1) >>> 0).toString(36)} ${noise.slice(i * VALUE_BYTES, (i + 1) * VALUE_BYTES)}\n`;
+    yield Array.from({ length: Math.min(step, count - done) }, line).join('');
+    if (perSecond < Infinity) await sleep(100);
+  }
+}
+
+export async function withRig(brokers, partitions, use, module = 'topology.js') {
   const id = `scale-${randomBytes(4).toString('hex')}`;
   const folder = mkdtempSync(join(tmpdir(), 'weir-scale-'));
   const log = kafkaLog({ brokers: brokers.split(','), clientId: id, logger: silentLogger });
@@ -37,21 +48,27 @@ export async function withRig(brokers, partitions, use) {
   };
 
   const rig = {
-    /** Writes `count` records over `keys` keys, in no order of theirs. With `perSecond` it takes its time. */
-    async feed(count, keys = count, perSecond = Infinity) {
-      const flags = ['-P', '-b', brokers, '-t', `${id}-in`, '-K', ' ', '-X', 'partitioner=murmur2_random'];
+    /** Writes chunks of lines, each line a key, a space and a value. */
+    async write(chunks) {
+      const settings = ['-X', 'partitioner=murmur2_random', '-X', 'enable.idempotence=true'];
+      const flags = ['-P', '-b', brokers, '-t', `${id}-in`, '-K', ' ', ...settings];
       const kcat = launch('kcat', flags, { stdio: ['pipe', 'inherit', 'inherit'] });
-      const step = Math.min(5000, Math.ceil(perSecond / 10));
-      for (let done = 0; done < count; done += step) {
-        const noise = randomBytes(step * VALUE_BYTES * 0.75).toString('base64');
-        const line = (_, i) =>
-          `${(Math.imul((done + i) % keys, 0x9e3779b1) >>> 0).toString(36)} ${noise.slice(i * VALUE_BYTES, (i + 1) * VALUE_BYTES)}\n`;
-        if (!kcat.stdin.write(Array.from({ length: Math.min(step, count - done) }, line).join('')))
-          await once(kcat.stdin, 'drain');
-        if (perSecond < Infinity) await sleep(100);
-      }
+      for await (const chunk of chunks) if (!kcat.stdin.write(chunk)) await once(kcat.stdin, 'drain');
       kcat.stdin.end();
       await kcat.ended;
+    },
+    /** Writes `count` records over `keys` keys, in no order of theirs. With `perSecond` it takes its time. */
+    feed: (count, keys = count, perSecond = Infinity) => rig.write(noisyLines(count, keys, perSecond)),
+    /** The last committed value of each key of the output. */
+    rows() {
+      const flags = ['-C', '-e', '-q', '-b', brokers, '-t', `${id}-out`, '-f', '%k %s\n'];
+      const lines = execFileSync('kcat', flags, { encoding: 'utf8', maxBuffer: 2 ** 29 }).split('\n');
+      return new Map(lines.slice(0, -1).map((line) => line.split(' ')));
+    },
+    /** The share of each input partition that has been committed. */
+    async shares() {
+      const ends = await log.listOffsets(inputs, 'end');
+      return (await offsets()).map((offset, i) => offset / ends[i]);
     },
     start(disk, flags = [], env = {}) {
       const where = [
@@ -63,7 +80,7 @@ export async function withRig(brokers, partitions, use) {
       const args = [
         path('../../dist/cli/main.js'),
         'run',
-        path('topology.js'),
+        path(module),
         ...where,
         `--session-timeout=${SESSION_MS}`,
         '--log-format=json',
@@ -82,6 +99,13 @@ export async function withRig(brokers, partitions, use) {
       await child.ended;
     },
     until,
+    /** Whether the input, and all that it has sent through repartitions, has been committed. */
+    async drained() {
+      const topics = (await log.listTopics()).filter((name) => name.startsWith(id) && /-(in|repartition)$/.test(name));
+      const all = topics.flatMap((topic) => inputs.map(({ partition }) => ({ topic, partition })));
+      const committed = await log.committed(id, all, { stable: false });
+      return (await log.listOffsets(all, 'end')).every((end, i) => end === (committed[i]?.offset ?? 0));
+    },
     /** Resolves when this share of the input that exists now has been committed. */
     async reach(share = 1) {
       const total = sum(await log.listOffsets(inputs, 'end'));
@@ -99,9 +123,12 @@ export async function withRig(brokers, partitions, use) {
   }
 }
 
-export function anonymousMb({ pid }) {
-  return Math.round(Number(/RssAnon:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024);
+function statusMb({ pid }, line) {
+  return Math.round(Number(line.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024);
 }
+
+export const anonymousMb = (child) => statusMb(child, /RssAnon:\s+(\d+)/);
+export const peakRssMb = (child) => statusMb(child, /VmHWM:\s+(\d+)/);
 
 export function cpuSeconds({ pid }) {
   const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ');
