@@ -131,5 +131,5 @@ export interface Mark {
 /** They are stored with the offsets, so none can be renamed. */
 export const MARK_NAMES = [
   ...(['now', 'lifetime', 'floor', 'closed', 'closed-windows'] as const),
-  ...(['highest', 'l-sequence', 'r-sequence', 'tickets', 'arrivals', 'held', 'due'] as const),
+  ...(['highest', 'l-sequence', 'r-sequence', 'tickets', 'arrivals', 'held', 'due', 'last-page'] as const),
 ];

@@ -7,6 +7,7 @@ import {
   HOUR,
   MINUTE,
   NOW,
+  ofBacklog,
   out,
   range,
   report,
@@ -122,6 +123,55 @@ describe.each([
     ];
     await app.send(events, range(40, hour).flat());
     expect(tally(await app.values())).toEqual(Object.fromEntries(range(60, (m) => [m * MINUTE, 40])));
+  });
+
+  it.each([undefined, '10d'])(
+    'joins one table before and after a change of key, with the history %s',
+    async (history) => {
+      const rows = timed('rows');
+      const topology = (builder) => {
+        const table = builder.table(rows, { name: 'rows', history });
+        const first = builder.stream(events).leftJoin(table, ({ at }, row) => ({ at, age: at - row.at }));
+        first
+          .selectKey(() => 'b')
+          .leftJoin(table, ({ at, age }, row) => [age, at - row.at], { name: 'again' })
+          .to(out);
+      };
+      const changes = range(30, (h) => ['a', 'b'].map((key) => ({ topic: rows, ...event(key, START + h * HOUR) })));
+      const records = range(90, (i) => ({ topic: events, ...event('a', START + i * 20 * MINUTE) }));
+      const found = await ofBacklog(topology, [...changes.flat(), ...records], options);
+      expect(tally(found.map(String))).toEqual(
+        Object.fromEntries([0, 20, 40].map((m) => [[m * MINUTE, m * MINUTE], 30])),
+      );
+    },
+  );
+
+  it('joins a stream with each state that the result of a foreign-key join has had', async () => {
+    const [orders, users] = ['orders', 'users'].map(timed);
+    const topology = (builder) => {
+      const owned = builder
+        .table(orders, { name: 'orders' })
+        .join(builder.table(users, { name: 'users' }), (order, user) => [order.at, user.at], {
+          name: 'owned',
+          foreignKey: ({ user }) => user,
+        });
+      builder
+        .stream(events)
+        .leftJoin(owned, ({ at }, times) => times?.map((time) => at - time) ?? 'gone')
+        .to(out);
+    };
+    const input = range(200, (i) => {
+      const [at, key, user] = [START + 10 * i, `o${i % 5}`, `u${i % 3}`];
+      return [
+        { topic: users, ...event(user, at) },
+        { topic: orders, ...event(key, at + 1, { user }) },
+        { topic: events, ...event(key, at + 2) },
+        { topic: users, ...event(user, at + 3) },
+        { topic: events, ...event(key, at + 4) },
+      ];
+    });
+    const found = await ofBacklog(topology, input.flat(), options);
+    expect(tally(found.map(String))).toEqual({ '1,2': 200, '3,1': 200 });
   });
 
   it('loses nothing of what a left join, a timer or emit: commit gives late', async () => {

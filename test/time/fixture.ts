@@ -3,6 +3,7 @@ import { defineTopology, json, nullable, string, topic } from 'weir-streams';
 import { testApp } from 'weir-streams/testing';
 import { partitionOf } from '../../src/core/key-hash.js';
 import { silentLogger } from '../../src/core/logger.js';
+import { World } from '../faults/simulation/world.js';
 
 export const [SECOND, MINUTE, HOUR, DAY] = [1000, 60_000, 3_600_000, 86_400_000];
 /** A midnight in 2020. */
@@ -47,4 +48,19 @@ export async function start(define, options = {}) {
     latest: async () => Object.fromEntries(await rows()),
     values: async () => (await rows()).map(([, value]) => value),
   });
+}
+
+/** The values that come out for records of several topics, all of which are there before the application starts. */
+export async function ofBacklog(define, records, { partitions, instances }) {
+  const world = new World({
+    topology: defineTopology('app', (builder) => void define(builder)),
+    options: { partitions },
+  });
+  onTestFinished(() => world.close());
+  await world.log.createTopics(records.map(({ topic: { name } }) => ({ name, partitions })));
+  await world.send(records);
+  const [{ app }] = range(instances, (i) => world.start(`${i}`));
+  await world.time.finish(app.start());
+  await world.catchUp();
+  return (await world.read(out)).map(({ value }) => value);
 }

@@ -1,5 +1,5 @@
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { defineTopology, tumbling } from 'weir-streams';
+import { defineTopology, json, string, tumbling } from 'weir-streams';
 import { partitionOf } from '../../src/core/key-hash.js';
 import { World } from '../faults/simulation/world.js';
 import { write } from '../log/batch/batch-fixture.js';
@@ -150,6 +150,24 @@ it('closes the window of a partition that gets no more records, while the others
     await pass(1000);
   }
   expect(await closed()).toEqual(['0:1']);
+});
+
+it('takes no source for idle that has more pages to fetch', async () => {
+  const page = (cursor, ...minutes) => ({
+    cursor,
+    records: minutes.map((minute) => ({ key: 'k', value: 1, timestamp: START + minute * MINUTE })),
+  });
+  let answer;
+  const pages = [page(1, 0), new Promise((resolve) => (answer = resolve)), page(2)];
+  const { send, pass, closed } = await open((builder) => {
+    const source = builder.source('pages', { key: string(), value: json(), fetch: (cursor = 0) => pages[cursor] });
+    counted(source.merge(builder.stream(events)).groupBy(() => 'all'));
+  });
+  await send(0, 5);
+  await pass(20_000);
+  answer(page(2, 0.5));
+  await pass(10_000);
+  expect(await closed()).toEqual(['0:2']);
 });
 
 it('never keeps a record waiting for a partition without lag', async () => {

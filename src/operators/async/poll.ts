@@ -117,6 +117,7 @@ class Poller implements Duty {
     const moved = row !== encodeCursor(this.#cursor());
     if (moved) this.#scope.store(spec).put(CURSOR_KEY, row, this.#scope.wallTime());
     const more = moved && records.length > 0 && cursor !== undefined && cursor !== null;
+    this.#scope.mark('last-page').set(more ? -1 : 1);
     const waitMs = wait === undefined ? (more ? 0 : this.#node.intervalMs) : toMillis(wait, "A page's wait");
     if (waitMs > 0) this.#rest(waitMs);
     else this.#state = 'ready';

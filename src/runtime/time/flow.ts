@@ -135,14 +135,16 @@ function inputFlows(stage: Stage, { ancestry, senders, onKafkaTime }: Findings):
     [...senders.values()].some((one) => one.cyclic && one.stage === stage && one.inputs.includes(topic));
   const tables = new Set(topicsRead(stage.nodes.filter(({ kind }) => kind === 'table')));
   for (const { table } of lookups(stage, ancestry)) for (const topic of topicsRead(table)) tables.add(topic);
-  // At equal times a table goes first, so that a stream finds its row. What feeds a cycle cannot wait for its end.
-  const rank = (topic: TopicSpec): number => 2 * Number(feedsCycle(topic)) + Number(tables.has(topic));
+  // At equal times a table goes first, so that a stream finds its row.
+  const rank = (topic: TopicSpec): number => 2 * Number(tables.has(topic)) + Number(feedsCycle(topic));
   const ranked = stage.inputs.toSorted((a, b) => rank(b) - rank(a));
   const groups = groupByTies(stage.nodes, (node) => [node.id, ...ancestry.tiesOf(node)]).map(topicsRead);
   const timed = topicsRead([
     ...stage.nodes.filter(goesByTime).flatMap((node) => [node, ...ancestry.before(node)]),
     ...stage.outputs.flatMap((output) => ancestry.ofTopic(output)),
   ]);
+  const isVersioned = (topic: TopicSpec): boolean =>
+    stage.nodes.every((node) => !node.reads?.includes(topic) || node.stores?.[0]?.kind === 'versioned');
   const isOnKafkaTime = (topic: TopicSpec): boolean =>
     sourcesOf(ancestry.ofTopic(topic), ancestry, [topic]).every((source) => onKafkaTime.has(source));
 
@@ -154,7 +156,10 @@ function inputFlows(stage: Stage, { ancestry, senders, onKafkaTime }: Findings):
     yieldsTo: ranked.flatMap((other, j) => {
       const meets = groups.some((group) => group.includes(topic) && group.includes(other));
       if (other === topic || !meets || upstreamOf(other).includes(topic)) return [];
-      return { topic: other, ties: j < i && !(feedsCycle(topic) && senders.get(other)?.cyclic) };
+      // Each such wait is a round trip through the cycle, and a table with a history can be read as it was.
+      if (senders.get(other)?.cyclic && isVersioned(topic)) return [];
+      // A cycle does not get past a time while what feeds it waits, for this record or with it.
+      return { topic: other, ties: j < i && !(senders.get(other)?.cyclic && ranked.slice(i).some(feedsCycle)) };
     }),
   }));
 }

@@ -1,7 +1,9 @@
 import { backoff } from '../../core/clock.js';
 import type { Partition } from '../../log/log.js';
 import { keyOf } from '../../log/partitions.js';
+import type { TopicSpec } from '../../topology/node.js';
 import { Alarm } from '../alarm.js';
+import { markKey } from '../commit/offset-metadata.js';
 import { inputsOf, loadProgress, type Progress } from '../commit/progress.js';
 import type { TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
@@ -56,10 +58,13 @@ export class Surveyor {
   #alone = true;
 
   constructor(env: Environment) {
-    const { plan, topic } = env.deployment;
+    const { deployment } = env;
+    const { plan } = deployment;
     const written = new Set(plan.stages.flatMap(({ outputs }) => outputs));
     this.#env = env;
-    this.#external = new Set(plan.topics.filter((spec) => !written.has(spec)).map((spec) => topic(spec).name));
+    this.#external = new Set(
+      plan.topics.filter((spec) => !written.has(spec)).map((spec) => deployment.topic(spec).name),
+    );
   }
 
   /** Has a cut taken soon. */
@@ -139,10 +144,14 @@ export class Surveyor {
     const ends = notes.filter((end) => end?.total === this.total);
     const watchedMs =
       ends.length > 0 ? Infinity : Math.min(LONGEST_WATCHED_MS, Math.max(0, clock.now() - this.#lastAt));
-    const inputs = partitions.map((partition) => {
+    const paging = tasks.flatMap(({ spec, progress }) =>
+      spec.inputs.map((input) => isPaging(input.spec, spec, progress)),
+    );
+    const inputs = partitions.map((partition, i) => {
       const history = this.#historyOf(partition);
       if (ends.length > 0) history.silentFor(partition.end, 0);
-      return { ...partition, history, silent: history.silentFor(partition.end, watchedMs) >= settings.idleAfterMs };
+      const silent = history.silentFor(partition.end, watchedMs) >= settings.idleAfterMs;
+      return { ...partition, history, silent: silent && (ends.length > 0 || !paging[i]) };
     });
 
     const signature = `${tasks.map(({ progress }) => progress.note?.serial).join()} ${partitions.map(({ end }) => end).join()}`;
@@ -193,6 +202,12 @@ export class Surveyor {
     if (!this.#histories.has(key)) this.#histories.set(key, new PartitionHistory());
     return this.#histories.get(key)!;
   }
+}
+
+/** A `source` that has more pages to fetch has lag, though its topic does not show it. */
+function isPaging(topic: TopicSpec, { stage }: TaskSpec, { note }: Progress): boolean {
+  const source = stage.nodes.find((node) => node.kind === 'poll' && node.reads[0] === topic);
+  return source !== undefined && note?.marks.get(markKey(source.label, 'last-page')) !== 1;
 }
 
 function endOfInputIn({ note }: Progress): EndOfInput | undefined {
