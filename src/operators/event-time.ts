@@ -1,3 +1,4 @@
+import type { Pending } from '../core/pending.js';
 import type { NodeId } from '../topology/node.js';
 
 /** Where a unit of work stands in event time. It goes with its records through lanes and repartition topics. */
@@ -6,6 +7,8 @@ export interface Moment {
   readonly order: number;
   /** The time of the input partition that it came from, by which alone it can be late. -1 if it came from none. */
   readonly partitionTime: number;
+  /** The Kafka timestamp of its input record, where a table on Kafka's clock needs that. Else -1. */
+  readonly arrival: number;
   /** False if its clock is taken to be wrong. */
   readonly movesTime: boolean;
   /** Whether no source can still send an older record, so that time may go as far as this one. */
@@ -47,8 +50,8 @@ export interface EventTime {
   historyOf(store: string): HistoryClock;
   /** Tells of something that stream time will set off. `dueAt` gives when, or Infinity. */
   awaits(dueAt: () => number): void;
-  /** Says that the unit in hand emits what was held back, and for which time if a clock let it go. */
-  release(dueAt?: number): void;
+  /** Emits what was held back, which is late for no clock downstream. `dueAt` is when a clock let it go, if one did. */
+  release(dueAt: number | undefined, emit: () => Pending): Pending;
   /** Says that a transformer has given an output a timestamp of its own. */
   retime(timestamp: number): void;
 }

@@ -9,7 +9,7 @@ const values = ({ stdout }) => parseLines(stdout).map(({ value }) => value);
 const minutes = topology(
   'minutes',
   `export default w.defineTopology('minutes', (builder) => {
-     const stream = builder.stream(t('in', { timestamp: ({ at }) => at }));
+     const stream = builder.stream(t('in', { timestamp: ({ at }) => at })).peek(({ bad }) => bad && JSON.parse('{'));
      stream.groupBy(() => 'all').windowedBy(w.tumbling('1m')).count({ name: 'n', emit: 'close' })
        .toStream().map((value, { key }) => ({ key, value })).to(t('out'));
      const timer = () => ({ transform: ({ key, timestamp }, { setTimer }) => setTimer(key, timestamp + 1e9, { clock: 'stream' }), onTimer: () => ({ value: 'fired' }) });
@@ -45,6 +45,12 @@ describe.concurrent.each(['1', '4'])('event time in a run from files, on %s part
       `prices=${file(`prices-${partitions}.jsonl`, jsonLines(prices))}`,
     );
     expect(values(result)).toEqual(Array(2000).fill(1).toSpliced(30, 0, 5000));
+  });
+
+  it('closes no window without the records of a task that has failed', async () => {
+    const events = range(3000, (i) => ({ id: `${i}`, at: START + 1000 * i, bad: i === 1000 }));
+    const result = await run(minutes, file(`bad-${partitions}.jsonl`, jsonLines(events)));
+    expect([result.status, values(result)]).toEqual([1, Array(16).fill(60)]);
   });
 
   it.for([

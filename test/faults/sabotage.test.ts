@@ -1,9 +1,9 @@
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { decodeMetadata, encodeMetadata } from '../../src/runtime/commit/offset-metadata.js';
 import { RepartitionInput } from '../../src/runtime/task/repartition-input.js';
-import { Future } from '../../src/runtime/time/future.js';
+import { AheadGuard } from '../../src/runtime/time/ahead-guard.js';
 import { UNBOUNDED } from '../../src/runtime/time/horizon.js';
-import { Outliers } from '../../src/runtime/time/outliers.js';
+import { LookAhead } from '../../src/runtime/time/look-ahead.js';
 import { StampingWriter } from '../../src/runtime/time/stamping-writer.js';
 import { WrongClocks } from '../../src/runtime/time/wrong-clocks.js';
 import anyPartitions from './scenarios/any-partitions.js';
@@ -97,10 +97,14 @@ describe('the simulation of event time', () => {
       wrongClocks,
       () => {
         replace(WrongClocks.prototype, 'trusts', trustsTheFuture);
-        replace(Future.prototype, 'has', () => false);
+        replace(AheadGuard.prototype, 'isAhead', () => false);
       },
     ],
-    ['the guard on a lone time in a backlog', wrongClocks, () => replace(Outliers.prototype, 'includes', () => false)],
+    [
+      'the guard on a lone time in a backlog',
+      wrongClocks,
+      () => replace(LookAhead.prototype, 'isOutlier', () => false),
+    ],
   ])('finds wrong results without %s', { timeout: 600_000 }, async (_, scenario, takeAway) => {
     takeAway();
     let [seed, wrong] = [0, undefined];

@@ -174,6 +174,101 @@ describe.each([
     expect(tally(found.map(String))).toEqual({ '1,2': 200, '3,1': 200 });
   });
 
+  it.each(['timer', 'ttl'])("counts each %s that its own key's next record sets off", async (kind) => {
+    const app = await start((builder) => {
+      const watchdog = () => ({
+        transform: ({ key, timestamp }, { setTimer }) => setTimer(key, timestamp + MINUTE, { clock: 'stream' }),
+        onTimer: () => ({ value: null }),
+      });
+      const stream = builder.stream(events);
+      const changes =
+        kind === 'timer'
+          ? stream.transformValues(watchdog, { name: 'w' })
+          : stream.toTable({ name: 't', ttl: '1m' }).toStream();
+      const ends = changes.filter((value) => value === null).map(() => ({ key: 'all', value: 1 }));
+      report(
+        ends
+          .groupBy(() => 'all')
+          .windowedBy(tumbling('1m', { grace: 0 }))
+          .count({ name: 'n', emit: 'close' }),
+      );
+    }, options);
+    await app.send(
+      events,
+      range(500, (i) => event(`k${i % 20}`, START + 2 * MINUTE * i)),
+    );
+    await app.finish();
+    expect(await app.values()).toEqual(Array(499).fill(1));
+  });
+
+  it.each([
+    ['when it was written', (at) => at],
+    ['long after', () => NOW - 400 * DAY],
+  ])('deletes a row between the records around its tombstone, which Kafka got %s', async (_, kafkaTime) => {
+    const rows = timed('rows');
+    const input = [
+      { topic: rows, ...event('a', START), timestamp: kafkaTime(START) },
+      { topic: rows, key: 'a', value: null, timestamp: kafkaTime(START + 30 * MINUTE) },
+      { topic: rows, ...event('a', START + 30 * MINUTE + 1), timestamp: kafkaTime(START + 30 * MINUTE + 1) },
+      ...[1, 20, 29, 30, 31].map((m) => ({ topic: events, ...event('a', START + m * MINUTE) })),
+    ];
+    const topology = (b) =>
+      b
+        .stream(events)
+        .leftJoin(b.table(rows, { name: 't' }), (_, row) => row !== null)
+        .to(out);
+    expect(await ofBacklog(topology, input, options)).toEqual([true, true, true, kafkaTime(START) !== START, true]);
+  });
+
+  it('joins one table by event time and another as Kafka got it', async () => {
+    const [prices, users] = [timed('prices'), topic('users', { key: string(), value: json() })];
+    const loaded = NOW - 400 * DAY;
+    const topology = (builder) =>
+      builder
+        .stream(events)
+        .selectKey(() => 'tea')
+        .leftJoin(builder.table(prices, { name: 'prices' }), ({ at }, price) => ({ at, age: at - price.at }), {
+          name: 'priced',
+        })
+        .selectKey(() => 'ann')
+        .leftJoin(builder.table(users, { name: 'users' }), ({ age }, name) => `${age} ${name}`, { name: 'named' })
+        .to(out);
+    const input = [
+      ...range(40, (h) => ({ topic: prices, ...event('tea', START + h * HOUR), timestamp: loaded })),
+      ...['Ann', 'Anne', 'Annie'].map((value, i) => ({ topic: users, key: 'ann', value, timestamp: loaded + 30 * i })),
+      ...range(40, (h) => ({ topic: events, ...event(`e${h}`, START + h * HOUR + 1), timestamp: loaded + h })),
+    ];
+    expect(tally(await ofBacklog(topology, input, options))).toEqual({ '1 Ann': 30, '1 Anne': 10 });
+  });
+
+  it('finishes two parts that a topic of the user links one after the other', async () => {
+    const between = topic('between', { key: string(), value: json() });
+    const app = await start((builder) => {
+      const minutes = builder
+        .stream(events)
+        .groupByKey()
+        .windowedBy(tumbling('1m'))
+        .count({ name: 'm', emit: 'close' });
+      minutes
+        .toStream()
+        .selectKey(() => 'all')
+        .to(between);
+      report(
+        builder
+          .stream(between)
+          .groupByKey()
+          .windowedBy(tumbling('1d'))
+          .reduce({ name: 'd', add: (a, b) => a + b, emit: 'close' }),
+      );
+    }, options);
+    await app.send(
+      events,
+      range(10, (i) => event(`k${i}`, START + i * MINUTE)),
+    );
+    await app.finish();
+    expect(await app.values()).toEqual([10]);
+  });
+
   it('loses nothing of what a left join, a timer or emit: commit gives late', async () => {
     const app = await start((builder) => {
       const stream = builder.stream(events);

@@ -170,6 +170,23 @@ it('takes no source for idle that has more pages to fetch', async () => {
   expect(await closed()).toEqual(['0:2']);
 });
 
+it('lets no table run on while a quiet partition holds back a record that will look it up', async () => {
+  const [payments, prices] = ['payments', 'prices'].map(timed);
+  const { world, send, pass } = await open((builder) =>
+    builder
+      .stream(events)
+      .leftJoin(builder.stream(payments), (order) => order, { name: 'paid', after: '1s', grace: 0 })
+      .leftJoin(builder.table(prices, { name: 'prices' }), (order, price) => (price.at - order.at) / MINUTE)
+      .to(out),
+  );
+  for (const hour of range(6, Number)) {
+    await send(0, 60 * hour, {}, prices);
+    for (const minute of [1, 2]) await send(0, 60 * hour + minute);
+  }
+  await pass(7000);
+  expect((await world.read(out)).map(({ value }) => value)).toEqual(range(11, (i) => (i % 2 ? 58 : -1)));
+});
+
 it('never keeps a record waiting for a partition without lag', async () => {
   const { world, send, pass } = await open((builder) => builder.stream(events).repartition({ name: 'r' }).to(out));
   await send(0, 5);

@@ -42,13 +42,21 @@ describe.each([
     expect((await app.values()).length).toBe(input.length + 1);
   });
 
-  it('is closed by the end of the input', async () => {
+  it('is closed by the end of the input, which makes no later input late', async () => {
     const app = await start((b) =>
       report(b.stream(events).groupByKey().windowedBy(tumbling('1m')).count({ name: 'n', emit: 'close' })),
     );
     await app.send(events, input);
     await app.finish();
     expect(await total(app)).toBe(input.length);
+    await app.crash();
+    await app.send(
+      events,
+      range(10, (i) => event('k', good.at(-1).value.at + 2 * MINUTE + i)),
+    );
+    await app.finish();
+    expect(await total(app)).toBe(input.length + 10);
+    expect(new Set((await app.rows()).map(([key]) => key)).size).toBe((await app.rows()).length);
   });
 });
 

@@ -2,7 +2,7 @@ import type { Instance } from '../../app/instance.js';
 import type { Pending } from '../../core/pending.js';
 import type { Log } from '../../log/log.js';
 import { partitionsOf } from '../../log/partitions.js';
-import { FOLLOWERS } from '../../runtime/time/outliers.js';
+import { FOLLOWERS } from '../../runtime/time/look-ahead.js';
 import type { FileRecord, Inlet } from '../input/file-record.js';
 import type { Loader } from '../input/loader.js';
 import { type BadEntry, type Taker, winsTies } from '../input/merge.js';
@@ -47,7 +47,9 @@ export class Rounds implements Taker {
     if (this.#wouldOvertake(record)) return this.finish().then(() => this.take(record, file, line));
     const { inlet, eventTime = 0 } = (this.#last = record);
     if (!(eventTime <= this.#times.get(inlet)!)) this.#times.set(inlet, eventTime);
-    this.#owed = record.outlier ? FOLLOWERS * this.#parts.app.plan.topics.length : this.#owed - 1;
+    this.#owed = record.outlier
+      ? 4 * FOLLOWERS * this.#parts.app.worker!.env.deployment.tasks.flatMap(({ inputs }) => inputs).length
+      : this.#owed - 1;
     this.#parts.loader.add(record, file, line);
     return this.#counted();
   }

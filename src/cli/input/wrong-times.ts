@@ -1,7 +1,7 @@
 import { systemClock } from '../../core/clock.js';
 import { disown, isThenable } from '../../core/pending.js';
-import { Future } from '../../runtime/time/future.js';
-import { FOLLOWERS, isOutlier } from '../../runtime/time/outliers.js';
+import { AheadGuard } from '../../runtime/time/ahead-guard.js';
+import { FOLLOWERS, isOutlier } from '../../runtime/time/look-ahead.js';
 import type { FileRecord, Inlet } from './file-record.js';
 import type { Lane } from './lanes.js';
 import type { Entry } from './splitter.js';
@@ -9,22 +9,22 @@ import type { Entry } from './splitter.js';
 /** Keeps a record whose clock is wrong from holding up its file, by the rules that its task will go by. */
 export class WrongTimes {
   readonly #lane: Lane;
-  readonly #future: Future;
+  readonly #guard: AheadGuard;
   readonly #times = new Map<Inlet, number>();
   readonly #peeked = new WeakMap<Entry, FileRecord | undefined>();
 
   constructor(lane: Lane, aheadMs: number) {
     this.#lane = lane;
-    this.#future = new Future(systemClock, aheadMs);
+    this.#guard = new AheadGuard(systemClock, aheadMs);
   }
 
   /** The record with the time to merge it by. Those after it are `entries`, from `next` on. */
   mend(record: FileRecord, entries: readonly Entry[], next: number): FileRecord {
     const { inlet, eventTime, timestamp } = record;
-    const { aheadMs } = this.#future;
+    const { aheadMs } = this.#guard;
     const time = this.#times.get(inlet) ?? -1;
     if (eventTime === undefined || eventTime <= time) return record;
-    if (this.#future.has(eventTime) || (timestamp && eventTime > timestamp + aheadMs))
+    if (this.#guard.isAhead(eventTime) || (timestamp && eventTime > timestamp + aheadMs))
       return { ...record, eventTime: time };
     if (eventTime > time + aheadMs && isOutlier(eventTime, this.#followers(inlet, entries, next), aheadMs)) {
       return { ...record, eventTime: time, outlier: true };

@@ -61,8 +61,8 @@ export class Expiry implements Duty {
     const { value, timestamp } = unstamped(this.#spec, stored);
     this.#rows.delete(key, at);
     if (ownUnit) this.#scope.savepoint();
-    if (ownUnit && this.#ttl.clock === 'stream') this.#scope.time.release(at);
-    return this.#onExpiry?.(key, { value, timestamp }, at);
+    const tell = (): Pending => this.#onExpiry?.(key, { value, timestamp }, at);
+    return this.#ttl.clock === 'stream' ? this.#scope.time.release(at, tell) : tell();
   }
 
   #endOf(row: Stored): number {

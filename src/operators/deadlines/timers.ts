@@ -115,9 +115,8 @@ export class Timers implements Duty, TimerControls {
     const { key, time } = this.#store.byTime[clock].first!;
     this.#store.delete(key, time);
     this.#scope.savepoint();
-    if (clock === 'stream') this.#scope.time.release(time);
-    const fire = (): Pending => this.#fire({ key: this.#decodeKey(key), at: time });
-    return clock === 'stream' ? fire() : this.#respite.after(fire);
+    const timer = { key: this.#decodeKey(key), at: time };
+    return clock === 'stream' ? this.#release(timer) : this.#respite.after(() => this.#fire(timer));
   }
 
   /**
@@ -128,7 +127,7 @@ export class Timers implements Duty, TimerControls {
     while (left-- > 0) {
       const timer = this.#takeBefore(record);
       if (timer === undefined) break;
-      const pending = this.#scope.attempt(() => this.#fire(timer));
+      const pending = this.#scope.attempt(() => this.#release(timer));
       if (pending !== undefined) return pending.then(() => this.settle(record, left));
     }
     return undefined;
@@ -139,7 +138,7 @@ export class Timers implements Duty, TimerControls {
     const timer = this.#takeBefore(record);
     if (timer === undefined) return false;
     this.#scope.savepoint();
-    return this.#fire(timer);
+    return this.#release(timer);
   }
 
   noInput(): void {
@@ -152,6 +151,10 @@ export class Timers implements Duty, TimerControls {
     const timeOf = ({ first }: TimeIndex, from: number): number =>
       first && from < Infinity && this.#isFree(first) ? Math.max(first.time, from) : Infinity;
     return Math.min(timeOf(wall, this.#respite.until), timeOf(stream, this.#followsWallFrom()));
+  }
+
+  #release(timer: Timer<unknown>): Pending {
+    return this.#scope.time.release(timer.at, () => this.#fire(timer));
   }
 
   #takeBefore({ key, timestamp }: StreamRecord): Timer<unknown> | undefined {

@@ -63,10 +63,7 @@ export function foreignKeyJoin(node: ForeignKeyJoinNode, next: Step, scope: Scop
     const named = value === null ? null : produced(foreignKey(value, record.key), 'foreignKey');
     const before = references.get(key);
     const to = named === null ? before?.foreignKey : codecs.key.encodeKey(named);
-    if (to === undefined) {
-      scope.time.release();
-      return emit(record, key, value, null);
-    }
+    if (to === undefined) return scope.time.release(undefined, () => emit(record, key, value, null));
     if (before !== undefined && !before.leaving && before.foreignKey !== to) send(record, key, before, false);
     // Offsets that were moved by hand have lost the mark, while the rows are still there.
     tickets.set(Math.max(tickets.value, before?.ticket ?? -1) + 1);

@@ -154,8 +154,8 @@ class StreamJoin {
     // A side that is not padded has such records only from before an upgrade.
     if (kept === undefined || !side.padded) return undefined;
     this.#scope.savepoint(kept.origin);
-    this.#scope.time.release(kept.timestamp + side.patience);
-    return this.#emit(side, this.#decode(side, kept), null, kept.timestamp);
+    const pad = (): Pending => this.#emit(side, this.#decode(side, kept), null, kept.timestamp);
+    return this.#scope.time.release(kept.timestamp + side.patience, pad);
   }
 
   #emit(side: Side, record: StreamRecord, partner: unknown, timestamp: number): Pending {

@@ -26,10 +26,10 @@ export function emitOnCommit(node: EmitOnCommitNode, next: Step, scope: Scope): 
     run() {
       const change = held.shift();
       scope.savepoint(change.origin);
-      scope.time.release();
       const { payload, previous, timestamp } = change;
       if (payload === undefined && previous === null) return undefined;
-      return next(changeOf(change, payload === undefined ? null : decode(payload), previous, timestamp, payload));
+      const latest = changeOf(change, payload === undefined ? null : decode(payload), previous, timestamp, payload);
+      return scope.time.release(undefined, () => next(latest));
     },
   };
   return { input, duties: [release] };

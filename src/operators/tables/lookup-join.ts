@@ -27,10 +27,9 @@ export function lookupJoin(node: LookupJoinNode, next: Step, scope: Scope): Oper
   const release: Duty = {
     due: () => waiting.earliest + ms <= clock.now || histories.some(({ horizon }) => waiting.earliest < horizon),
     run() {
-      scope.time.release(waiting.earliest + ms);
       reading = waiting.earliest;
       try {
-        return join(waiting.take((origin) => scope.savepoint(origin)));
+        return scope.time.release(reading + ms, () => join(waiting.take((origin) => scope.savepoint(origin))));
       } finally {
         reading = Infinity;
       }

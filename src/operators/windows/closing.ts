@@ -60,11 +60,13 @@ export class Closing implements Duty, Undoable {
   }
 
   due(): boolean {
-    return this.#next < this.#finals.open();
+    const open = this.#finals.open();
+    return this.#next < open || this.#time.value >= Math.max(0, open);
   }
 
   run(): Pending {
     this.#scope.journal.note(this, undefined, undefined, undefined);
+    if (this.#time.value >= Math.max(0, this.#finals.open())) return this.#rewind();
     const [row] = this.#times.from(this.#time.value, (this.#from ??= this.#resume()), 1);
     this.#next = row?.time ?? Infinity;
     if (row === undefined || !this.due()) return undefined;
@@ -74,13 +76,19 @@ export class Closing implements Duty, Undoable {
     if (!this.#finals.isWindow(row.key)) return undefined;
     this.#count.set(this.#count.value + 1);
     this.#scope.savepoint();
-    this.#scope.time.release(row.time + this.#finals.lifetime);
-    return this.#finals.emit(row.key);
+    return this.#scope.time.release(row.time + this.#finals.lifetime, () => this.#finals.emit(row.key));
   }
 
   undo(): void {
     this.#from = undefined;
     this.#next = -Infinity;
+  }
+
+  /** The end of the input has closed a window that was ahead, and the clock has come back from there. */
+  #rewind(): undefined {
+    this.#time.set(Math.max(-1, this.#finals.open() - 1));
+    this.#count.set(Number.MAX_SAFE_INTEGER);
+    this.#from = undefined;
   }
 
   /** Rows of this time expire only once all are done, and then there are too few left to count to the end. */

@@ -47,12 +47,17 @@ export function suppress(node: SuppressNode, next: Step, scope: Scope): Operator
     const record = heldRecordOf(payload);
     remove(key, time);
     if (saves) scope.savepoint(record.origin);
-    if (saves) scope.time.release(time + delay);
     const read = (bytes: Payload | null | undefined): unknown =>
       bytes === null || bytes === undefined ? bytes : decode(bytes);
-    return next(
-      changeFor(decodeKey(key), record, read(record.value), read(previous), timestamp, record.value ?? undefined),
+    const change = changeFor(
+      decodeKey(key),
+      record,
+      read(record.value),
+      read(previous),
+      timestamp,
+      record.value ?? undefined,
     );
+    return scope.time.release(time + delay, () => next(change));
   };
 
   const take = (key: ByteString, change: Change, held: Hold | undefined): undefined => {

@@ -95,7 +95,7 @@ export function windowAggregate(node: WindowAggregateNode, next: Step, scope: Sc
       time.reach(adopted);
       clock.force(adopted);
     }
-    time.keepClosed(closing?.emitted ?? -1);
+    time.keepClosed(closing && clock.now < 0 ? closing.emitted : -1);
   };
   return { input, duties, init };
 }

@@ -6,6 +6,8 @@ import { persist } from '../persist.js';
 import type { Worker } from '../worker/worker.js';
 import { inputCommitted } from './caught-up.js';
 
+const ROUNDS_PER_STAGE = 10;
+
 /**
  * Resolves once the whole application has committed the input that exists now and all that it closes, and this worker
  * has the global tables. With `final`, that is everything that is open.
@@ -30,8 +32,8 @@ async function tasksCaughtUp(worker: Worker, signal: AbortSignal, final: boolean
   crew.surveyor.declareEnd(final);
   await crew.surveyor.fresh(signal);
   const { total } = crew.surveyor;
-  // What closes is input to the next stage, and may close more there. The count ends a topology that loops.
-  for (let round = 0; round <= 2 * plan.stages.length; round++) {
+  // What closes is input to the next stage, and may close more there. The count ends a topology that never rests.
+  for (let round = 0; round < ROUNDS_PER_STAGE * plan.stages.length; round++) {
     await committed();
     for (let attempt = 0; ; attempt++) {
       const cut = await crew.surveyor.fresh(signal);

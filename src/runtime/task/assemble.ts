@@ -62,7 +62,7 @@ export function assemble(
   setMaxListeners(0, closing.signal);
   const inputs = spec.inputs.map(({ spec: topic }, index): Input => {
     const parts = {
-      ...{ env, index, wake, signal: closing.signal, partition: spec.partition, twoClocks: flow.twoClocks },
+      ...{ env, index, wake, signal: closing.signal, partition: spec.partition, mergesBy: flow.mergesBy },
       flow: flow.inputs.find((input) => input.topic === topic)!,
       position: positions[index]!,
       committed: progress.inputs[index]!,
@@ -117,7 +117,10 @@ export function assemble(
       const drop = (): void => void env.counters.dropped(reader.id, 'negative-timestamp').count++;
       return { input, step: stepInto(input.spec), drop };
     });
-    const merge = flow.merges ? new Merge(inputs, host.surveyor.hurry) : undefined;
+    // With no idleAfter, a source that is quiet has halted, and will never be idle. Kafka's order says nothing of what is due.
+    const waits = env.settings.idleAfterMs > 0 && flow.mergesBy !== 'kafka';
+    const dueAt = (): number => (waits ? time.lookupDueAt : Infinity);
+    const merge = flow.merges ? new Merge(inputs, host.surveyor.hurry, dueAt) : undefined;
     const intake = new Intake(entrances, { unit, time, merge, canHold: duties.canHold, relapse });
     const announced = (): EndOfInput | undefined => host.surveyor.announced;
     const interval = new Interval({ inputs, outbox: unit.outbox, stores, marks, time, flow, announced }, progress);

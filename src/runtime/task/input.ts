@@ -6,15 +6,16 @@ import type { TopicSpec } from '../../topology/node.js';
 import type { InputProgress } from '../commit/offset-metadata.js';
 import type { Environment } from '../environment.js';
 import type { Cut } from '../time/cut.js';
-import type { InputFlow } from '../time/flow.js';
-import { Future } from '../time/future.js';
+import type { StageFlow } from '../time/flow.js';
+import { AheadGuard } from '../time/ahead-guard.js';
 import type { Bound } from '../time/horizon.js';
 import { InputCuts } from '../time/input-cuts.js';
+import type { InputFlow } from '../time/input-flows.js';
 
 export interface InputParts {
   readonly env: Environment;
   readonly flow: InputFlow;
-  readonly twoClocks: boolean;
+  readonly mergesBy: StageFlow['mergesBy'];
   readonly partition: number;
   /** Its place among the task's inputs. */
   readonly index: number;
@@ -66,7 +67,7 @@ export abstract class Input {
     this.partition = partition;
     this.index = index;
     // Kafka Streams and version 1 let any record set it. To take the present for it would jump a backlog to today.
-    const isAhead = new Future(env.wallClock, env.settings.maxTimeAheadMs).has(committed.time);
+    const isAhead = new AheadGuard(env.wallClock, env.settings.maxTimeAheadMs).isAhead(committed.time);
     this.time = isAhead && committed.next === undefined ? -1 : committed.time;
   }
 
@@ -84,7 +85,7 @@ export abstract class Input {
   /** Whether a bounded run has come to its end. */
   get finished(): boolean {
     const { newest } = this.cuts;
-    return this.drained && newest!.cut.final && newest!.horizon?.done !== false;
+    return this.drained && newest!.final && newest!.horizon?.done !== false;
   }
 
   get caughtUp(): Cut | undefined {

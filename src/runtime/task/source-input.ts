@@ -30,21 +30,24 @@ export class SourceInput extends Input {
   #chunkEnd: number;
   /** Whether the record in hand may move time. */
   #trusted = true;
+  #order = -1;
+  readonly #passesArrival: boolean;
 
   constructor(parts: InputParts) {
     super(parts);
-    const { env, position, committed, twoClocks, signal } = parts;
+    const { env, position, committed, mergesBy, signal } = parts;
     const partition = { topic: this.topic, partition: this.partition };
     this.position = this.#chunkEnd = position;
     this.#decode = recordDecoder(this.spec);
     this.#keys = env.deployment.keyWatch(this.spec);
     this.#clocks = new WrongClocks(env, this.spec, partition, signal);
     this.#unknown = { time: -Infinity, by: partition };
-    this.#kafkaTime = twoClocks ? (committed.next ?? -1) : undefined;
+    this.#kafkaTime = mergesBy === 'kafka' ? (committed.next ?? -1) : undefined;
+    this.#passesArrival = mergesBy === 'both';
   }
 
   get order(): number | undefined {
-    return this.head && (this.#kafkaTime ?? this.#timeWithHead());
+    return this.head && (this.#kafkaTime ?? this.#order);
   }
 
   get offset(): number {
@@ -93,8 +96,13 @@ export class SourceInput extends Input {
   }
 
   moment(): Moment {
-    const partitionTime = this.#timeWithHead();
-    return { order: this.#kafkaTime ?? partitionTime, partitionTime, movesTime: this.#trusted, inOrder: true };
+    return {
+      order: this.#kafkaTime ?? this.#order,
+      partitionTime: this.#timeWithHead(),
+      arrival: this.#passesArrival ? this.#cursor.timestamp : -1,
+      movesTime: this.#trusted,
+      inOrder: true,
+    };
   }
 
   override done(): void {
@@ -111,7 +119,7 @@ export class SourceInput extends Input {
   }
 
   quiet(): number {
-    return this.head !== undefined || this.cuts.passed(this.position)!.silent ? Infinity : this.time;
+    return this.head !== undefined || this.cuts.passed(this.position)!.idle ? Infinity : this.time;
   }
 
   readOn(): boolean {
@@ -123,12 +131,12 @@ export class SourceInput extends Input {
   }
 
   watermark(): Bound {
-    return this.drained && this.cuts.newest!.silent ? UNBOUNDED : { ...this.#unknown, time: this.#timeWithHead() };
+    return this.drained && this.cuts.newest!.idle ? UNBOUNDED : { ...this.#unknown, time: this.#timeWithHead() };
   }
 
   progress(): InputProgress {
     const watermark = this.#timeWithHead();
-    return { time: this.time, next: this.#kafkaTime ?? watermark, watermark, released: [] };
+    return { time: this.time, next: this.order ?? this.#kafkaTime ?? this.time, watermark, released: [] };
   }
 
   #timeWithHead(): number {
@@ -137,10 +145,22 @@ export class SourceInput extends Input {
 
   #judge(record: StreamRecord): StreamRecord | Promise<StreamRecord> {
     const { timestamp } = this.#cursor;
-    if (timestamp > (this.#kafkaTime ?? Infinity) && !this.#clocks.future.has(timestamp)) this.#kafkaTime = timestamp;
-    const trusted = record.timestamp <= this.time || this.#clocks.trusts(record, timestamp, this.time, this.stableEnd!);
-    if (isThenable(trusted)) return trusted.then((verdict) => ((this.#trusted = verdict), record));
+    if (timestamp > (this.#kafkaTime ?? Infinity) && !this.#clocks.guard.isAhead(timestamp))
+      this.#kafkaTime = timestamp;
+    const { time, stableEnd = 0 } = this;
+    if (record.timestamp <= time) return this.#place(record, true, time);
+    if (this.#clocks.isTimeless(record)) {
+      const order = this.#clocks.orderOfTimeless(record, time, stableEnd);
+      return isThenable(order) ? order.then((at) => this.#place(record, false, at)) : this.#place(record, false, order);
+    }
+    const trusted = this.#clocks.trusts(record, timestamp, time, stableEnd);
+    if (!isThenable(trusted)) return this.#place(record, trusted, trusted ? record.timestamp : time);
+    return trusted.then((verdict) => this.#place(record, verdict, verdict ? record.timestamp : time));
+  }
+
+  #place(record: StreamRecord, trusted: boolean, order: number): StreamRecord {
     this.#trusted = trusted;
+    this.#order = Math.max(this.time, order);
     return record;
   }
 }

@@ -6,6 +6,10 @@ export function isRepartition(topic: TopicSpec): boolean {
   return topic.internal === 'repartition';
 }
 
+export function topicsRead(nodes: readonly Node[]): TopicSpec[] {
+  return [...new Set(nodes.flatMap(({ reads }) => reads ?? []))];
+}
+
 /**
  * Which nodes a record comes through. A foreign-key join counts as two: its left parent leads only to its
  * subscriptions, and its results come only of the responses.
@@ -35,6 +39,11 @@ export class Ancestry {
     const found = new Set(nodes);
     for (const { reads = [] } of found) for (const node of reads.flatMap((read) => this.ofTopic(read))) found.add(node);
     return [...found];
+  }
+
+  /** The user's topics whose records reach these nodes. */
+  sourcesOf(nodes: readonly Node[]): TopicSpec[] {
+    return topicsRead(this.throughTopics(nodes)).filter((topic) => !isRepartition(topic));
   }
 
   stageWriting(topic: TopicSpec): Stage {

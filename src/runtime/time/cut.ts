@@ -5,9 +5,12 @@ import { markKey } from '../commit/offset-metadata.js';
 import type { Progress } from '../commit/progress.js';
 import type { Deployment, TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
+import { upstreamOf } from '../lag/upstream.js';
 import { isRepartition } from './ancestry.js';
-import type { ClockFlow, InputFlow } from './flow.js';
-import { type Horizon, type Instant, lowest, NOTHING_TO_COME } from './horizon.js';
+import type { ClockFlow } from './flow.js';
+import { type Horizon, type Instant, lowest, NOTHING_TO_COME, UNBOUNDED } from './horizon.js';
+import type { InputFlow } from './input-flows.js';
+import { finalTime } from './operator-clock.js';
 import type { PartitionHistory } from './partition-history.js';
 
 /** One task as a cut found it. */
@@ -25,7 +28,7 @@ export interface ObservedInput extends Partition {
   /** The high watermark. */
   readonly end: number;
   /** Whether nothing has been written to it for `idleAfter`. */
-  readonly silent: boolean;
+  readonly idle: boolean;
   readonly history: PartitionHistory;
 }
 
@@ -35,9 +38,9 @@ export interface ObservedInput extends Partition {
  */
 export class Cut {
   readonly at: Instant;
-  /** Whether the input is complete, and all that is still open is to be closed. */
-  readonly final: boolean;
 
+  /** Whether the input is complete, and all that is still open is to be closed. */
+  readonly #final: boolean;
   readonly #deployment: Deployment;
   /** Kafka Streams and version 1 committed any time, and their tasks may not have been started again yet. */
   readonly #trusted: (time: number) => number;
@@ -47,7 +50,7 @@ export class Cut {
 
   constructor({ deployment, settings }: Environment, tasks: readonly Observed[], at: Instant, final: boolean) {
     this.at = at;
-    this.final = final;
+    this.#final = final;
     this.#deployment = deployment;
     this.#trusted = (time) => (time > at.wallTime + settings.maxTimeAheadMs ? -1 : time);
     for (const stage of deployment.plan.stages) this.#tasks.set(stage, []);
@@ -75,13 +78,25 @@ export class Cut {
     return Math.max(...this.#tasks.get(stage)!.map((task) => this.#highestReadBy(task)));
   }
 
+  /** Whether a stage's input is complete. A topic of the user's is not while another stage may still write to it. */
+  isFinal(stage: Stage): boolean {
+    if (!this.#final) return false;
+    const { stages } = this.#deployment.plan;
+    const before = upstreamOf(stage, stages).filter((other) => !upstreamOf(other, stages).includes(stage));
+    return before.every((other) =>
+      this.#tasks.get(other)!.every((task, i) => isDrained(task) && !this.#holds(other, i)),
+    );
+  }
+
   /** Whether some clock has yet to go as far as this input takes it. */
   get behind(): boolean {
     return [...this.#tasks].some(([stage, tasks]) => {
       const { clocks, streamTime } = this.#deployment.flow.stage(stage);
+      const final = this.isFinal(stage);
+      const isShort = (now: number, target: number): boolean => (final ? now !== target : now < target);
       const isBehind = (task: Observed, i: number): boolean =>
-        clocks.some((clock) => this.#mark(stage, clock.node.id, 'now')[i]! < this.#target(stage, clock)) ||
-        (this.final && clocks.some(({ node }) => this.#mark(stage, node.id, 'due')[i]! >= 0)) ||
+        clocks.some((clock) => isShort(this.#mark(stage, clock.node.id, 'now')[i]!, this.#target(stage, clock))) ||
+        (this.#final && this.#holds(stage, i)) ||
         (streamTime !== 'unused' && (task.progress.note?.times.now ?? Infinity) < this.#streamTarget(task));
       return tasks.some((task, i) => !task.halted && isBehind(task, i));
     });
@@ -89,20 +104,18 @@ export class Cut {
 
   /** Whether every task has committed all its input, and all that follows from it. */
   get drained(): boolean {
-    const isDrained = ({ progress, inputs }: Observed): boolean =>
-      !progress.note?.busy && inputs.every(({ position, end }) => position >= end);
-    return [...this.#tasks.values()].flat().every((task) => task.halted || isDrained(task));
+    return [...this.#tasks.values()].flat().every(isDrained);
   }
 
   #horizonOf(topic: TopicSpec): Horizon {
     const { stage, inputs, holders, cyclic } = this.#deployment.flow.senders(topic);
-    const { clocks, twoClocks } = this.#deployment.flow.stage(stage);
+    const { clocks, mergesBy } = this.#deployment.flow.stage(stage);
     const tasks = this.#tasks.get(stage)!;
     const targets = clocks
       .filter(({ node }) => holders.includes(node.id))
       .map((clock) => ({
         dueAt: this.#mark(stage, clock.node.id, 'due'),
-        target: this.final ? Infinity : this.#target(stage, clock),
+        target: this.isFinal(stage) ? Infinity : this.#target(stage, clock),
       }));
     const held = this.#heldBy(stage, holders);
 
@@ -115,7 +128,7 @@ export class Cut {
         ...(cyclic ? [] : [{ dueAt: times.due ?? -1, target: this.#streamTarget(task) }]),
       ].filter(({ dueAt, target }) => dueAt >= 0 && dueAt <= target);
       // One partition would have emitted it by now. It will have its due time for an order, so nothing may pass that.
-      const keepsOrder = tasks.length > 1 && !cyclic && !twoClocks;
+      const keepsOrder = tasks.length > 1 && !cyclic && mergesBy !== 'kafka';
       for (const { dueAt } of overdue) {
         parts.push({ ...NOTHING_TO_COME, done: false, order: { time: keepsOrder ? dueAt : Infinity, by } });
       }
@@ -123,7 +136,9 @@ export class Cut {
       return busy ? [...parts, { ...NOTHING_TO_COME, done: false, order, watermark: order }] : parts;
     };
     const holding = { ...NOTHING_TO_COME, held, watermark: { time: held, by: undefined }, asOf: this.at };
-    return tasks.flatMap((task, i) => (task.halted ? [] : ofTask(task, i))).reduce(lowest, holding);
+    return tasks
+      .flatMap((task, i) => (task.halted ? ofTask(task, i).map(halted) : ofTask(task, i)))
+      .reduce(lowest, holding);
   }
 
   /** What one input may still make its task send. */
@@ -135,15 +150,16 @@ export class Cut {
     const drift = Math.max(0, progress.note?.times.drift ?? 0);
     const lags = input.position < input.end;
 
-    const quiet = lags || input.silent ? Infinity : time;
+    const quiet = lags || input.idle ? Infinity : time;
     const beyond = isRepartition(topic)
       ? this.horizon(topic)
       : { ...NOTHING_TO_COME, quiet, watermark: bound(quiet), asOf: this.at };
     const unread = { ...NOTHING_TO_COME, done: false, order: bound(next), watermark: bound(watermark) };
     const all = lags ? lowest(beyond, unread) : beyond;
-    const { holdsTime } = this.#flowOf(spec, at);
+    const { holdsTime, pulled } = this.#flowOf(spec, at);
     return {
       ...all,
+      order: pulled ? UNBOUNDED : all.order,
       quiet: holdsTime ? all.quiet : Infinity,
       watermark: { ...all.watermark, time: holdsTime ? all.watermark.time - drift : Infinity },
       asOf: input.history.caughtUpTo(input, beyond.asOf),
@@ -153,7 +169,7 @@ export class Cut {
   /** How far a clock goes once no source holds it back. */
   #target(stage: Stage, { node, delay, inputs, holders }: ClockFlow): number {
     const highest = this.highest(stage, node.id);
-    if (this.final) return highest < 0 ? -1 : highest + delay;
+    if (this.isFinal(stage)) return finalTime(highest, delay);
     return Math.min(highest, this.#heldBy(stage, holders), this.#heldBefore(inputs));
   }
 
@@ -166,6 +182,10 @@ export class Cut {
   #highestReadBy({ spec, progress }: Observed): number {
     const movesTime = (at: number): boolean => this.#flowOf(spec, at).movesTime;
     return Math.max(-1, ...progress.inputs.map(({ time }, at) => (movesTime(at) ? this.#trusted(time) : -1)));
+  }
+
+  #holds(stage: Stage, task: number): boolean {
+    return this.#deployment.flow.stage(stage).clocks.some(({ node }) => this.#mark(stage, node.id, 'due')[task]! >= 0);
   }
 
   #flowOf({ stage, inputs }: TaskSpec, at: number): InputFlow {
@@ -187,4 +207,14 @@ export class Cut {
     if (!this.#marks.has(key)) this.#marks.set(key, this.#tasks.get(stage)!.map(read));
     return this.#marks.get(key)!;
   }
+}
+
+function isDrained({ progress, inputs, halted: ended }: Observed): boolean {
+  return ended || (!progress.note?.busy && inputs.every(({ position, end }) => position >= end));
+}
+
+/** No record waits for what a halted task has not sent, but no window may close without it. */
+function halted({ order, held }: Horizon): Horizon {
+  const time = Math.min(order.time, held);
+  return { ...NOTHING_TO_COME, quiet: time, held: time, watermark: { ...order, time } };
 }

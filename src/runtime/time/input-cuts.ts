@@ -8,7 +8,9 @@ export interface InputCut {
   readonly ends: readonly number[];
   /** Of this one. */
   readonly end: number;
-  readonly silent: boolean;
+  readonly idle: boolean;
+  /** Whether all that is open is to be closed. */
+  readonly final: boolean;
   /** Undefined unless the input is a repartition topic. */
   readonly horizon: Horizon | undefined;
 }

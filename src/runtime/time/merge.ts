@@ -1,18 +1,13 @@
 import type { Input } from '../task/input.js';
-import type { Bound } from './horizon.js';
+import { type Bound, earlier, UNBOUNDED } from './horizon.js';
 
-interface Rival {
+interface Contender {
   readonly input: Input;
-  /** Whether a record of equal order goes first too. */
-  readonly ties: boolean;
+  /** The inputs whose older records go first. A repartition topic is among its own, for what its senders still have. */
+  readonly others: readonly { readonly input: Input; readonly ties: boolean }[];
+  /** For a table on Kafka's clock: the streams that take its changes along. */
+  readonly pulledBy: readonly Input[];
 }
-
-interface Candidate {
-  readonly input: Input;
-  readonly rivals: readonly Rival[];
-}
-
-const OLDER = Symbol('another input has an older record');
 
 /** Picks a task's next record: the oldest among all that can still reach it, so that a backlog goes as live data would. */
 export class Merge {
@@ -21,72 +16,112 @@ export class Merge {
   /** If `next` gave none although there are records: who may still send an older one. */
   waitingFor: Bound | undefined;
 
-  readonly #inputs: readonly Candidate[];
+  readonly #contenders: readonly Contender[];
   readonly #hurry: () => void;
+  readonly #lookupDueAt: () => number;
+  /** The inputs of which more must be known. */
+  readonly #awaited: Input[] = [];
 
-  /** `hurry` asks for a cut. */
-  constructor(inputs: readonly Input[], hurry: () => void) {
+  /** `hurry` asks for a cut. `lookupDueAt` gives when the first held record is due that will look up a table. */
+  constructor(inputs: readonly Input[], hurry: () => void, lookupDueAt: () => number) {
     this.#hurry = hurry;
-    this.#inputs = inputs.map((input) => ({
+    this.#lookupDueAt = lookupDueAt;
+    this.#contenders = inputs.map((input) => ({
       input,
-      rivals: [
+      others: [
         ...input.flow.yieldsTo.flatMap(({ topic, ties }) =>
           inputs.filter(({ spec }) => spec === topic).map((other) => ({ input: other, ties })),
         ),
         ...(input.sorted ? [{ input, ties: false }] : []),
       ],
+      pulledBy: inputs.filter(({ flow }) => flow.pulls.includes(input.spec)),
     }));
   }
 
   next(): Input | undefined {
-    for (;;) {
-      let best: Candidate | undefined;
-      let bestOrder = Infinity;
-      let blockers: Input[] | undefined;
+    do {
       this.waitingFor = undefined;
-      for (const candidate of this.#inputs) {
-        const { order } = candidate.input;
-        if (order === undefined || order >= bestOrder) continue;
-        const blocker = this.#blockerOf(candidate.input, order, candidate.rivals);
-        if (blocker !== undefined && blocker !== OLDER) (blockers ??= []).push(blocker);
-        if (blocker !== undefined || !candidate.input.load()) continue;
-        best = candidate;
-        bestOrder = order;
-      }
-      if (best !== undefined) return this.#choose(best.input, best.rivals);
-      if (!blockers?.some((input) => input.readOn())) return this.#wait();
-    }
-  }
+      if (this.#awaited.length > 0) this.#awaited.length = 0;
+      const oldest = this.#oldest();
+      const next = oldest && (oldest.input.flow.pulls.length > 0 ? this.#afterTables(oldest) : oldest);
+      if (next !== undefined && this.#outwaitsQuiet(next)) return ((this.waitingFor = undefined), next.input);
+    } while (this.#awaited.some((input) => input.readOn()));
 
-  #blockerOf(input: Input, order: number, rivals: readonly Rival[]): Input | typeof OLDER | undefined {
-    for (const { input: rival, ties } of rivals) {
-      const theirs = rival.order ?? Infinity;
-      if (theirs < order || (theirs === order && winsTie(rival, input, ties))) return OLDER;
-    }
-    for (const { input: rival, ties } of rivals) {
-      const frontier = rival.frontier(input);
-      if (frontier.time > order || (!ties && frontier.time === order)) continue;
-      this.waitingFor = frontier;
-      return rival;
-    }
+    const isNew = ({ input }: Contender): boolean =>
+      input.order !== undefined && input.offset >= (input.cuts.newest?.end ?? 0);
+    if (this.waitingFor !== undefined && this.#contenders.some(isNew)) this.#hurry();
     return undefined;
   }
 
-  #choose(input: Input, rivals: readonly Rival[]): Input {
-    this.waitingFor = undefined;
-    this.quiet = Infinity;
-    for (const { input: rival } of rivals) if (rival.flow.holdsTime) this.quiet = Math.min(this.quiet, rival.quiet());
-    return input;
+  #oldest(): Contender | undefined {
+    let oldest: Contender | undefined;
+    let lowest = Infinity;
+    for (const contender of this.#contenders) {
+      const { order } = contender.input;
+      if (order === undefined || order >= lowest || !this.#streamsAreDry(contender) || !this.#mayGo(contender))
+        continue;
+      oldest = contender;
+      lowest = order;
+    }
+    return oldest;
   }
 
-  #wait(): undefined {
-    const isNew = ({ input }: Candidate): boolean =>
-      input.order !== undefined && input.offset >= (input.cuts.newest?.end ?? 0);
-    if (this.waitingFor !== undefined && this.#inputs.some(isNew)) this.#hurry();
+  #mayGo({ input, others }: Contender): boolean {
+    const order = input.order!;
+    for (const { input: other, ties } of others) {
+      const theirs = other.order ?? Infinity;
+      if (theirs < order || (theirs === order && winsTie(other, input, ties))) return false;
+    }
+    for (const { input: other, ties } of others) {
+      const frontier = other.frontier(input);
+      if (frontier.time < order || (ties && frontier.time === order)) return this.#await(other, frontier);
+    }
+    return input.load();
+  }
+
+  #streamsAreDry({ input, pulledBy }: Contender): boolean {
+    for (const stream of pulledBy) {
+      if (stream.order !== undefined) return false;
+      const frontier = stream.frontier(input);
+      if (frontier.time < Infinity) return this.#await(stream, frontier);
+    }
+    return true;
+  }
+
+  /** The stream's record, or a change of a table on Kafka's clock that came before it. */
+  #afterTables(stream: Contender): Contender | undefined {
+    const { arrival } = stream.input.moment();
+    const tables = this.#contenders.filter(({ pulledBy }) => pulledBy.includes(stream.input));
+    if (!tables.every(({ input }) => input.order === undefined || input.load())) return undefined;
+    const before = tables.filter(({ input }) => (input.order ?? Infinity) <= arrival);
+    if (before.length > 0) return before.find((table) => this.#mayGo(table));
+    const isPast = ({ input }: Contender): boolean => {
+      const frontier = input.frontier(stream.input);
+      return frontier.time > arrival || this.#await(input, frontier);
+    };
+    return tables.every(isPast) ? stream : undefined;
+  }
+
+  /** No record waits for a source without lag, unless that holds back one which would then find a later row. */
+  #outwaitsQuiet({ input, others }: Contender): boolean {
+    const order = input.order!;
+    this.quiet = Infinity;
+    for (const { input: other } of others) if (other.flow.holdsTime) this.quiet = Math.min(this.quiet, other.quiet());
+    if (this.quiet >= order || this.#lookupDueAt() > order) return true;
+    const quiet = others.map((other) => other.input).filter((other) => other.quiet() < order);
+    this.#awaited.push(...quiet);
+    this.waitingFor = quiet.map((other) => other.watermark()).reduce(earlier, UNBOUNDED);
+    return false;
+  }
+
+  #await(input: Input, frontier: Bound): false {
+    this.#awaited.push(input);
+    this.waitingFor = frontier;
+    return false;
   }
 }
 
-function winsTie(rival: Input, input: Input, ties: boolean): boolean {
-  const byTimestamp = rival.flow.rank === input.flow.rank && rival.timestamp !== input.timestamp;
-  return byTimestamp ? rival.timestamp < input.timestamp : ties;
+function winsTie(other: Input, input: Input, ties: boolean): boolean {
+  const byTimestamp = other.flow.rank === input.flow.rank && other.timestamp !== input.timestamp;
+  return byTimestamp ? other.timestamp < input.timestamp : ties;
 }

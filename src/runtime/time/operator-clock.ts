@@ -1,24 +1,29 @@
 import type { EventClock, Holding, Moment } from '../../operators/event-time.js';
 import type { Mark } from '../../operators/operator.js';
 import type { ClockFlow } from './flow.js';
-import type { Future } from './future.js';
+import type { AheadGuard } from './ahead-guard.js';
 
 type MarkName = 'now' | 'highest' | 'held' | 'due';
+
+/** Where the end of the input leaves a clock. */
+export function finalTime(highest: number, delay: number): number {
+  return highest < 0 ? 0 : highest + delay;
+}
 
 /** One node's clock in one task. Its readings are marks, so they commit with the task and roll back with a record. */
 export class OperatorClock implements EventClock {
   readonly flow: ClockFlow;
   readonly #unit: { readonly moment: Moment };
-  readonly #future: Future;
+  readonly #guard: AheadGuard;
   readonly #now: Mark;
   readonly #highest: Mark;
   readonly #mark: (name: MarkName) => Mark;
   readonly #holdings: Holding[] = [];
 
-  constructor(flow: ClockFlow, mark: (name: MarkName) => Mark, unit: { readonly moment: Moment }, future: Future) {
+  constructor(flow: ClockFlow, mark: (name: MarkName) => Mark, unit: { readonly moment: Moment }, guard: AheadGuard) {
     this.flow = flow;
     this.#unit = unit;
-    this.#future = future;
+    this.#guard = guard;
     this.#mark = mark;
     this.#now = mark('now');
     this.#highest = mark('highest');
@@ -43,15 +48,22 @@ export class OperatorClock implements EventClock {
 
   reach(timestamp: number): number {
     const { movesTime, inOrder, partitionTime } = this.#unit.moment;
-    if (movesTime && timestamp > this.#now.value && !this.#future.has(timestamp)) {
+    if (movesTime && !this.#guard.isAhead(timestamp)) {
       if (timestamp > this.#highest.value) this.#highest.set(timestamp);
-      if (inOrder && !this.flow.byWatermark) this.#now.set(timestamp);
+      if (inOrder && !this.flow.byWatermark) this.force(timestamp);
     }
     return Math.max(this.#now.value, Math.min(this.#highest.value, partitionTime));
   }
 
   force(time: number): void {
     if (time > this.#now.value) this.#now.set(time);
+  }
+
+  /** A record that was ahead may be held beyond `time`. The clock goes there and comes back, or all later input were late. */
+  finish(time: number): void {
+    const { dueAt } = this;
+    if (dueAt < Infinity) this.force(Math.max(time, dueAt));
+    else this.#now.set(time);
   }
 
   holdsBack(holding: Holding): void {
@@ -61,8 +73,8 @@ export class OperatorClock implements EventClock {
   /** Version 1 kept one reading, which a wrong clock may have put far ahead. Nothing says where it was before that. */
   adoptVersion1(): void {
     const highest = Math.max(this.now, this.highest);
-    if (this.#future.has(this.now)) this.#now.set(-1);
-    this.#highest.set(this.#future.has(highest) ? this.now : highest);
+    if (this.#guard.isAhead(this.now)) this.#now.set(-1);
+    this.#highest.set(this.#guard.isAhead(highest) ? this.now : highest);
   }
 
   /** Puts what it holds back in its marks, for the tasks downstream. */

@@ -41,7 +41,7 @@ export function streamTimeUse({ nodes, stores }: Stage): 'unused' | 'own' | 'sha
   return transforms || stores.some(({ kind }) => kind === 'versioned') ? 'own' : 'unused';
 }
 
-function hasDeadlines(node: Node): boolean {
+export function hasDeadlines(node: Node): boolean {
   if (node.kind === 'transform' || node.kind === 'transformValues') return node.timers !== undefined;
   return (node.kind === 'table' || node.kind === 'aggregate') && ttlOf(node.stores[0])?.clock === 'stream';
 }

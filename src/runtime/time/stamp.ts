@@ -8,7 +8,7 @@ import type { Moment } from '../../operators/event-time.js';
 
 const NAME = 'weir-time';
 const VERSION = 1;
-const BYTES = 18;
+const BYTES = 26;
 const MOVES_TIME = 1;
 const IN_ORDER = 2;
 
@@ -16,23 +16,27 @@ const IN_ORDER = 2;
 export const STAMP_BYTES = NAME.length + BYTES + 3;
 
 export function plainMoment(timestamp: number): Moment {
-  return { order: timestamp, partitionTime: timestamp, movesTime: true, inOrder: true };
+  return { order: timestamp, partitionTime: timestamp, arrival: -1, movesTime: true, inOrder: true };
 }
 
-export function isPlain({ order, partitionTime, movesTime, inOrder }: Moment, timestamp: number): boolean {
-  return order === timestamp && partitionTime === timestamp && movesTime && inOrder;
+export function isPlain({ order, partitionTime, arrival, movesTime, inOrder }: Moment, timestamp: number): boolean {
+  return order === timestamp && partitionTime === timestamp && arrival < 0 && movesTime && inOrder;
 }
 
 export function isStamped(headers: RecordHeaders): boolean {
   return headers.length > 0 && headers[headers.length - 1]![0] === NAME;
 }
 
-export function stamped(headers: RecordHeaders, { order, partitionTime, movesTime, inOrder }: Moment): RecordHeaders {
+export function stamped(
+  headers: RecordHeaders,
+  { order, partitionTime, arrival, movesTime, inOrder }: Moment,
+): RecordHeaders {
   const bytes = Buffer.allocUnsafe(BYTES);
   bytes[0] = VERSION;
   bytes[1] = (movesTime ? MOVES_TIME : 0) | (inOrder ? IN_ORDER : 0);
   writeInt64(bytes, order, 2);
   writeInt64(bytes, partitionTime, 10);
+  writeInt64(bytes, arrival, 18);
   return [...headers, [NAME, bytes]];
 }
 
@@ -53,6 +57,7 @@ export function momentIn(headers: RecordHeaders): Moment {
   return {
     order: readInt64(bytes, 2),
     partitionTime: readInt64(bytes, 10),
+    arrival: readInt64(bytes, 18),
     movesTime: (bytes[1]! & MOVES_TIME) !== 0,
     inOrder: (bytes[1]! & IN_ORDER) !== 0,
   };

@@ -150,8 +150,8 @@ export class Surveyor {
     const inputs = partitions.map((partition, i) => {
       const history = this.#historyOf(partition);
       if (ends.length > 0) history.silentFor(partition.end, 0);
-      const silent = history.silentFor(partition.end, watchedMs) >= settings.idleAfterMs;
-      return { ...partition, history, silent: silent && (ends.length > 0 || !paging[i]) };
+      const idle = history.silentFor(partition.end, watchedMs) >= settings.idleAfterMs;
+      return { ...partition, history, idle: idle && (ends.length > 0 || !paging[i]) };
     });
 
     const signature = `${tasks.map(({ progress }) => progress.note?.serial).join()} ${partitions.map(({ end }) => end).join()}`;

@@ -1,3 +1,4 @@
+import type { Pending } from '../../core/pending.js';
 import type { EventClock, EventTime, HistoryClock, Moment } from '../../operators/event-time.js';
 import type { Mark } from '../../operators/operator.js';
 import type { NodeId, TopicSpec } from '../../topology/node.js';
@@ -8,9 +9,9 @@ import type { Environment } from '../environment.js';
 import type { Input } from '../task/input.js';
 import type { Cut } from './cut.js';
 import type { StageFlow } from './flow.js';
-import { Future } from './future.js';
+import { AheadGuard } from './ahead-guard.js';
 import { type Bound, earlier, UNBOUNDED } from './horizon.js';
-import { OperatorClock } from './operator-clock.js';
+import { finalTime, OperatorClock } from './operator-clock.js';
 import type { Sent } from './stamping-writer.js';
 import { StreamTime } from './stream-time.js';
 
@@ -25,6 +26,7 @@ export interface TimeParts {
 export class TaskTime implements EventTime {
   readonly stream: StreamTime;
   readonly hasPeers: boolean;
+  /** That of the last record, since what a record makes due is done at its moment. */
   moment: Moment;
   /** Whether `advance` may have something to do. */
   stale = false;
@@ -33,12 +35,10 @@ export class TaskTime implements EventTime {
   readonly #flow: StageFlow;
   readonly #inputs: readonly Input[];
   readonly #mark: TimeParts['mark'];
-  readonly #future: Future;
+  readonly #guard: AheadGuard;
   readonly #clocks: readonly OperatorClock[];
   readonly #deadlines: (() => number)[] = [];
   readonly #sent = new Map<string, Sent>();
-  /** That of the last record. What a record makes due is done at its moment. */
-  #base: Moment;
   /** The input of the record in hand, and its time before that. */
   #taken: Input | undefined;
   #timeBefore = -1;
@@ -56,18 +56,18 @@ export class TaskTime implements EventTime {
     this.#flow = deployment.flow.stage(spec.stage);
     this.#inputs = inputs;
     this.#mark = mark;
-    this.#future = new Future(wallClock, settings.maxTimeAheadMs);
+    this.#guard = new AheadGuard(wallClock, settings.maxTimeAheadMs);
     this.hasPeers = deployment.tasks.some((task) => task !== spec && task.stage === spec.stage);
     this.#overtaking = overtaking;
     this.#drift = drift;
     const highest = Math.max(-1, ...inputs.map(({ time, flow }) => (flow.movesTime ? time : -1)));
     this.stream = new StreamTime(now ?? highest, highest);
-    this.moment = this.#base = { order: order ?? highest, partitionTime: -1, movesTime: true, inOrder: false };
+    this.moment = { order: order ?? highest, partitionTime: -1, arrival: -1, movesTime: true, inOrder: false };
     this.#clocks = this.#flow.clocks.map(
-      (flow) => new OperatorClock(flow, (name) => mark(markKey(flow.node.label, name)), this, this.#future),
+      (flow) => new OperatorClock(flow, (name) => mark(markKey(flow.node.label, name)), this, this.#guard),
     );
     if (now === undefined) for (const clock of this.#clocks) clock.adoptVersion1();
-    else this.moment = this.#base = { ...this.#base, inOrder: !this.#flow.twoClocks && overtaking < order! };
+    else this.moment = { ...this.moment, inOrder: this.#flow.mergesBy !== 'kafka' && overtaking < order! };
   }
 
   clockOf(node: NodeId): EventClock {
@@ -78,8 +78,8 @@ export class TaskTime implements EventTime {
     const mark = this.#mark(markKey(store, 'history'));
     return (stored, timestamp) => {
       const { movesTime, inOrder } = this.moment;
-      const now = mark.value >= 0 || this.#future.has(stored) ? mark.value : stored;
-      if (timestamp === undefined || !movesTime || this.#future.has(timestamp)) return now;
+      const now = mark.value >= 0 || this.#guard.isAhead(stored) ? mark.value : stored;
+      if (timestamp === undefined || !movesTime || this.#guard.isAhead(timestamp)) return now;
       const mayGoTo = inOrder && !this.#flow.byWatermark ? timestamp : Math.min(timestamp, this.stream.now);
       mark.set(Math.max(now, mayGoTo));
       return mark.value;
@@ -91,13 +91,25 @@ export class TaskTime implements EventTime {
   }
 
   /** Which task emits it, and how soon, depends on the partitions. Its due time does not, so that is its order. */
-  release(dueAt?: number): void {
-    const { order } = this.#base;
-    const byDueTime = dueAt !== undefined && this.hasPeers && !this.#flow.twoClocks;
-    this.moment = {
-      order: byDueTime ? Math.min(dueAt, Math.max(order, this.#reached)) : order,
-      ...{ partitionTime: -1, movesTime: true, inOrder: false },
-    };
+  release(dueAt: number | undefined, emit: () => Pending): Pending {
+    const before = this.moment;
+    const restore = (): void => void (this.moment = before);
+    const byDueTime = dueAt !== undefined && this.hasPeers && this.#flow.mergesBy !== 'kafka';
+    const order = byDueTime ? Math.min(dueAt, Math.max(before.order, this.#reached)) : before.order;
+    this.moment = { order, partitionTime: -1, arrival: before.arrival, movesTime: true, inOrder: false };
+    let pending: Pending;
+    try {
+      return (pending = emit()?.finally(restore));
+    } finally {
+      if (pending === undefined) restore();
+    }
+  }
+
+  /** When the first is due of what is held on its way to look up a table. */
+  get lookupDueAt(): number {
+    const { timers, clocks } = this.#flow.heldLookups;
+    const times = clocks.map((node) => this.#clockOf(node).dueAt);
+    return Math.min(...times, ...(timers ? this.#deadlines.map((dueAt) => dueAt()) : []));
   }
 
   retime(timestamp: number): void {
@@ -120,16 +132,17 @@ export class TaskTime implements EventTime {
   /** Begins the unit of an input's record. `quiet` is the lowest time of a source that it has not waited for. */
   take(input: Input, timestamp: number, quiet: number): void {
     let moment = input.moment();
-    if (this.#flow.merges) {
+    if (input.flow.pulled) moment = { ...moment, order: this.moment.order, partitionTime: -1, inOrder: false };
+    else if (this.#flow.merges) {
       if (quiet < moment.order || !moment.inOrder) this.#overtaking = Math.max(this.#overtaking, moment.order);
-      const overtakes = quiet < moment.order || moment.order < this.#overtaking || this.#flow.twoClocks;
+      const overtakes = quiet < moment.order || moment.order < this.#overtaking || this.#flow.mergesBy === 'kafka';
       if (overtakes && moment.inOrder) moment = { ...moment, inOrder: false };
     }
-    this.moment = this.#base = moment;
+    this.moment = moment;
     this.#taken = input;
     this.#timeBefore = input.time;
     this.#timestamp = timestamp;
-    if (!moment.movesTime || this.#future.has(timestamp)) return;
+    if (!moment.movesTime || this.#guard.isAhead(timestamp)) return;
     if (timestamp > input.time) input.time = timestamp;
     if (input.flow.movesTime)
       this.stream.reach(timestamp, moment.partitionTime, moment.inOrder && !this.#flow.byWatermark);
@@ -137,11 +150,10 @@ export class TaskTime implements EventTime {
 
   /** Goes on with a record that has come out of a lane. */
   resume(moment: Moment): void {
-    this.moment = this.#base = moment;
+    this.moment = moment;
   }
 
   endUnit(): void {
-    this.moment = this.#base;
     this.#taken = undefined;
     this.stream.keep();
   }
@@ -155,10 +167,11 @@ export class TaskTime implements EventTime {
 
   observe(cut: Cut): void {
     const observed = cut.inputsOf(this.#spec);
+    const final = cut.isFinal(this.#spec.stage);
     const ends = observed.map(({ end }) => end);
     for (const [i, input] of this.#inputs.entries()) {
       const horizon = input.sorted ? cut.horizon(input.spec) : undefined;
-      input.cuts.add({ cut, ends, end: ends[i]!, silent: observed[i]!.silent, horizon });
+      input.cuts.add({ cut, ends, final, end: ends[i]!, idle: observed[i]!.idle, horizon });
     }
     this.stale = true;
   }
@@ -175,10 +188,7 @@ export class TaskTime implements EventTime {
     const streamTime = Math.min(read, this.#watermark(this.#inputs).time);
     if (this.stream.advance(streamTime) && this.#flow.streamTime !== 'unused') return (this.stale = true);
     for (const clock of this.#clocks) {
-      const target = this.#targetOf(clock);
-      if (target <= clock.now) continue;
-      clock.force(target);
-      return (this.stale = true);
+      if (this.#advanceClock(clock)) return (this.stale = true);
     }
     return (this.stale = false);
   }
@@ -198,24 +208,26 @@ export class TaskTime implements EventTime {
     this.stale = this.#flow.takesCuts;
     const due = Math.min(...this.#deadlines.map((dueAt) => dueAt()));
     return {
-      ...{ now: this.stream.now, order: this.#base.order },
+      ...{ now: this.stream.now, order: this.moment.order },
       ...(due < Infinity && { due }),
       ...(this.#overtaking >= 0 && { overtaking: this.#overtaking }),
       ...(this.#drift >= 0 && { drift: this.#drift }),
     };
   }
 
-  #targetOf(clock: OperatorClock): number {
-    const { node, delay, holders } = clock.flow;
+  /** `Cut` works out where this ends once all sources are idle, and `caughtUp` waits for that. */
+  #advanceClock(clock: OperatorClock): boolean {
+    const { now, flow } = clock;
     const inputs = this.#inputsOf(clock);
-    const watermark = this.#watermark(inputs).time;
-    const highest = this.#highestOf(inputs, clock.highest, (cut) => cut.highest(this.#spec.stage, node.id));
+    const highest = this.#highestOf(inputs, clock.highest, (cut) => cut.highest(this.#spec.stage, flow.node.id));
     if (inputs.every((input) => input.finished)) {
       this.#reached = Infinity;
-      // A record that was ahead has moved no time, and may be held beyond that.
-      return Math.max(highest < 0 ? -1 : highest + delay, clock.dueAt < Infinity ? clock.dueAt : -1);
+      clock.finish(finalTime(highest, flow.delay));
+    } else {
+      const held = flow.holders.map((holder) => this.#clockOf(holder).held);
+      clock.force(Math.min(highest, this.#watermark(inputs).time, ...held));
     }
-    return Math.min(highest, watermark, ...holders.map((holder) => this.#clockOf(holder).held));
+    return clock.now !== now;
   }
 
   /**

@@ -4,8 +4,8 @@ import type { StreamRecord } from '../../core/record.js';
 import type { TopicSpec } from '../../topology/node.js';
 import type { Partition } from '../../log/log.js';
 import type { Environment } from '../environment.js';
-import { Future } from './future.js';
-import { Outliers } from './outliers.js';
+import { AheadGuard } from './ahead-guard.js';
+import { LookAhead } from './look-ahead.js';
 
 /** With this many in a row it is no longer one device's clock. */
 const ALL_OF_THEM = 20;
@@ -15,34 +15,45 @@ const DAY_MS = 86_400_000;
 
 /** Decides which of one input partition's timestamps may move time. */
 export class WrongClocks {
-  readonly future: Future;
+  readonly guard: AheadGuard;
   readonly #env: Environment;
   readonly #extracts: boolean;
-  readonly #outliers: Outliers;
+  readonly #lookAhead: LookAhead;
   #inARow = 0;
   readonly #warned = { ofOne: false, ofAll: false };
 
   constructor(env: Environment, spec: TopicSpec, partition: Partition, signal: AbortSignal) {
-    this.future = new Future(env.wallClock, env.settings.maxTimeAheadMs);
+    this.guard = new AheadGuard(env.wallClock, env.settings.maxTimeAheadMs);
     this.#env = env;
     this.#extracts = spec.timestamp !== undefined;
-    this.#outliers = new Outliers(env, spec, partition, signal);
+    this.#lookAhead = new LookAhead(env, spec, partition, signal);
   }
 
   /** For a record that is newer than its partition's `time`. A file's record has the Kafka timestamp 0. */
   trusts(record: StreamRecord, kafkaTime: number, time: number, stableEnd: number): boolean | Promise<boolean> {
     const { timestamp } = record;
-    const { aheadMs } = this.future;
-    // A tombstone has no value to take a time from, and has Kafka's, which is another clock.
-    if (this.#extracts && record.value === null) return false;
-    if (this.future.has(timestamp)) return this.#ahead(record, 'the wall clock');
+    const { aheadMs } = this.guard;
+    if (this.guard.isAhead(timestamp)) return this.#ahead(record, 'the wall clock');
     if (kafkaTime > 0 && timestamp > kafkaTime + aheadMs) return this.#ahead(record, 'its Kafka timestamp');
     this.#inARow = 0;
     if (timestamp <= time + aheadMs) return true;
     if (time < 0) this.#refuseSeconds(timestamp);
     const verdict = (lone: boolean): boolean => !lone || this.#ahead(record, 'the records after it');
-    const lone = this.#outliers.includes(record.origin.offset, timestamp, stableEnd);
+    const lone = this.#lookAhead.isOutlier(record.origin.offset, timestamp, stableEnd);
     return isThenable(lone) ? lone.then(verdict) : verdict(lone);
+  }
+
+  /** Whether a record has Kafka's timestamp among others that have their own: a tombstone has no value to take one from. */
+  isTimeless(record: StreamRecord): boolean {
+    return this.#extracts && record.value === null;
+  }
+
+  /** Such a record moves no time. It goes at its timestamp, unless the record after it shows that to be too late. */
+  orderOfTimeless({ timestamp, origin }: StreamRecord, time: number, stableEnd: number): number | Promise<number> {
+    if (timestamp <= time + this.guard.aheadMs) return timestamp;
+    const next = this.#lookAhead.timeAfter(origin.offset, stableEnd);
+    const order = (limit: number): number => (this.guard.isAhead(timestamp) ? time : Math.min(timestamp, limit));
+    return isThenable(next) ? next.then(order) : order(next);
   }
 
   #ahead({ timestamp, origin }: StreamRecord, of: string): false {

@@ -1,7 +1,7 @@
 import type { Clock } from '../../core/clock.js';
 
 /** Tells the timestamps that are more than `maxTimeAhead` ahead of the wall clock. */
-export class Future {
+export class AheadGuard {
   readonly aheadMs: number;
   readonly #wallClock: Clock;
   /** Times up to this one pass without a look at the clock. */
@@ -12,7 +12,7 @@ export class Future {
     this.aheadMs = aheadMs;
   }
 
-  has(timestamp: number): boolean {
+  isAhead(timestamp: number): boolean {
     return timestamp > this.#latest && timestamp > (this.#latest = this.#wallClock.now() + this.aheadMs);
   }
 }

@@ -16,8 +16,8 @@ export function isOutlier(time: number, followers: readonly number[], aheadMs: n
   return followers.filter((follower) => follower < time - aheadMs).length >= MANY;
 }
 
-/** Finds the lone record whose clock was ahead when it was written, by reading on in its partition. */
-export class Outliers {
+/** Reads on in a partition, for the times of the records that follow the one in hand. */
+export class LookAhead {
   readonly #env: Environment;
   readonly #partition: Partition;
   readonly #signal: AbortSignal;
@@ -35,19 +35,28 @@ export class Outliers {
   }
 
   /** `stableEnd` is where the partition is known to end. */
-  includes(offset: number, time: number, stableEnd: number): boolean | Promise<boolean> {
+  isOutlier(offset: number, time: number, stableEnd: number): boolean | Promise<boolean> {
     if (stableEnd - offset <= MANY) return false;
+    return this.#followers(offset, stableEnd, (times) => isOutlier(time, times, this.#env.settings.maxTimeAheadMs));
+  }
+
+  /** The time of the next record that has one, or Infinity. */
+  timeAfter(offset: number, stableEnd: number): number | Promise<number> {
+    return this.#followers(offset, stableEnd, ([next = Infinity]) => next);
+  }
+
+  #followers<T>(offset: number, stableEnd: number, use: (times: number[]) => T): T | Promise<T> {
     while (this.#times.length > 0 && this.#times[0]!.offset <= offset) this.#times.shift();
-    if (this.#times.length < FOLLOWERS && this.#end < stableEnd) {
-      this.#reading ??= this.#readOn(Math.max(this.#end, offset + 1)).finally(() => (this.#reading = undefined));
-      // What keeps it from reading on is not this record's fault, and the task's own feed will meet it too.
-      return this.#reading.then(
-        () => this.includes(offset, time, stableEnd),
-        () => false,
-      );
+    const from = Math.max(this.#end, offset + 1);
+    if (this.#times.length >= FOLLOWERS || from >= stableEnd) {
+      return use(this.#times.slice(0, FOLLOWERS).map(({ time }) => time));
     }
-    const followers = this.#times.slice(0, FOLLOWERS).map((follower) => follower.time);
-    return isOutlier(time, followers, this.#env.settings.maxTimeAheadMs);
+    this.#reading ??= this.#readOn(from).finally(() => (this.#reading = undefined));
+    // What keeps it from reading on is not this record's fault, and the task's own feed will meet it too.
+    return this.#reading.then(
+      () => this.#followers(offset, stableEnd, use),
+      () => use([]),
+    );
   }
 
   async #readOn(from: number): Promise<void> {
