@@ -34,9 +34,9 @@ export function recordDecoder(topic: TopicSpec): RecordDecoder {
   return ({ buffer, keyStart, keyEnd, valueStart, valueEnd, timestamp, headers }, origin) => {
     const key = readKey(buffer, keyStart, keyEnd);
     // If the value is refused too, nobody waits for the key.
-    disown(key);
+    if (key instanceof Promise) disown(key);
     const value = readValue(buffer, valueStart, valueEnd);
-    if (!isThenable(key) && !isThenable(value)) return assemble(key, value, timestamp, headers, origin);
+    if (!(key instanceof Promise || value instanceof Promise)) return assemble(key, value, timestamp, headers, origin);
     return Promise.all([key, value]).then((parts) => assemble(...parts, timestamp, headers, origin));
   };
 }
@@ -60,8 +60,9 @@ function partReader(
     if (end - start > MAX_PART_BYTES && validates) throw tooLarge(part, end - start);
     try {
       const decoded = read(buffer, start, end);
-      const checked = isThenable(decoded) ? decoded.then(check) : check(decoded);
-      return isThenable(checked) ? checked.then(undefined, refuse) : checked;
+      if (isThenable(decoded)) return Promise.resolve(decoded).then(check).catch(refuse);
+      const checked = check(decoded);
+      return checked !== decoded && isThenable(checked) ? Promise.resolve(checked).catch(refuse) : checked;
     } catch (error) {
       return refuse(error);
     }

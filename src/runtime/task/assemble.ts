@@ -62,7 +62,7 @@ export function assemble(
   setMaxListeners(0, closing.signal);
   const inputs = spec.inputs.map(({ spec: topic }, index): Input => {
     const parts = {
-      ...{ env, index, wake, signal: closing.signal, partition: spec.partition, mergesBy: flow.mergesBy },
+      ...{ env, index, wake, signal: closing.signal, partition: spec.partition, stage: flow },
       flow: flow.inputs.find((input) => input.topic === topic)!,
       position: positions[index]!,
       committed: progress.inputs[index]!,

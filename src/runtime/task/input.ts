@@ -15,7 +15,7 @@ import type { InputFlow } from '../time/input-flows.js';
 export interface InputParts {
   readonly env: Environment;
   readonly flow: InputFlow;
-  readonly mergesBy: StageFlow['mergesBy'];
+  readonly stage: StageFlow;
   readonly partition: number;
   /** Its place among the task's inputs. */
   readonly index: number;
@@ -34,7 +34,7 @@ export abstract class Input {
   readonly partition: number;
   readonly index: number;
   /** The highest timestamp that has moved time, or -1. */
-  time: number;
+  time = -1;
   /** Counts the records that are done. */
   consumed = 0;
   /** The record in hand, once it is decoded. */

@@ -1,4 +1,4 @@
-import { isThenable, type Pending } from '../../core/pending.js';
+import type { Pending } from '../../core/pending.js';
 import type { StreamRecord } from '../../core/record.js';
 import type { Step } from '../../operators/operator.js';
 import type { Merge } from '../time/merge.js';
@@ -73,7 +73,7 @@ export class Intake {
     this.#unit.beginRecord(input);
     if (this.#canHold) this.#unit.remember(input, origin);
     const decoded = input.decode(origin);
-    return isThenable(decoded) ? this.#awaitSerde(pulled, decoded) : this.#decoded(pulled, decoded);
+    return decoded instanceof Promise ? this.#awaitSerde(pulled, decoded) : this.#decoded(pulled, decoded);
   }
 
   /**

@@ -13,6 +13,8 @@ import { WrongClocks } from '../time/wrong-clocks.js';
 import { Input, type InputParts } from './input.js';
 
 const NO_RECORDS = new RecordCursor([]);
+/** For a task in which nothing asks for a record's place in time, which then costs no object. */
+const ANY_MOMENT: Moment = { order: -1, partitionTime: -1, arrival: -1, movesTime: true, inOrder: true };
 
 /** A partition of one of the user's topics. Its records are taken as they lie, and its time is their order. */
 export class SourceInput extends Input {
@@ -31,11 +33,13 @@ export class SourceInput extends Input {
   /** Whether the record in hand may move time. */
   #trusted = true;
   #order = -1;
+  readonly #placeless: boolean;
   readonly #passesArrival: boolean;
 
   constructor(parts: InputParts) {
     super(parts);
-    const { env, position, committed, mergesBy, signal } = parts;
+    const { env, position, committed, signal } = parts;
+    const { mergesBy, takesCuts, sends } = parts.stage;
     const partition = { topic: this.topic, partition: this.partition };
     this.position = this.#chunkEnd = position;
     this.#decode = recordDecoder(this.spec);
@@ -43,6 +47,7 @@ export class SourceInput extends Input {
     this.#clocks = new WrongClocks(env, this.spec, partition, signal);
     this.#unknown = { time: -Infinity, by: partition };
     this.#kafkaTime = mergesBy === 'kafka' ? (committed.next ?? -1) : undefined;
+    this.#placeless = !takesCuts && !sends;
     this.#passesArrival = mergesBy === 'both';
   }
 
@@ -92,10 +97,11 @@ export class SourceInput extends Input {
   decode(origin: Origin): StreamRecord | Promise<StreamRecord> {
     if (this.decoding !== undefined) return this.decoding;
     const record = this.#decode(this.#cursor, origin);
-    return isThenable(record) ? record.then((decoded) => this.#judge(decoded)) : this.#judge(record);
+    return record instanceof Promise ? record.then((decoded) => this.#judge(decoded)) : this.#judge(record);
   }
 
   moment(): Moment {
+    if (this.#placeless && this.#trusted) return ANY_MOMENT;
     return {
       order: this.#kafkaTime ?? this.#order,
       partitionTime: this.#timeWithHead(),
@@ -145,10 +151,15 @@ export class SourceInput extends Input {
 
   #judge(record: StreamRecord): StreamRecord | Promise<StreamRecord> {
     const { timestamp } = this.#cursor;
-    if (timestamp > (this.#kafkaTime ?? Infinity) && !this.#clocks.guard.isAhead(timestamp))
-      this.#kafkaTime = timestamp;
+    if (this.#kafkaTime !== undefined && !this.#clocks.guard.isAhead(timestamp)) {
+      this.#kafkaTime = Math.max(this.#kafkaTime, timestamp);
+    }
+    const isPlain = record.timestamp <= this.time || this.#clocks.isNextStep(record, timestamp, this.time);
+    return isPlain ? this.#place(record, true, record.timestamp) : this.#doubt(record, timestamp);
+  }
+
+  #doubt(record: StreamRecord, timestamp: number): StreamRecord | Promise<StreamRecord> {
     const { time, stableEnd = 0 } = this;
-    if (record.timestamp <= time) return this.#place(record, true, time);
     if (this.#clocks.isTimeless(record)) {
       const order = this.#clocks.orderOfTimeless(record, time, stableEnd);
       return isThenable(order) ? order.then((at) => this.#place(record, false, at)) : this.#place(record, false, order);
@@ -160,7 +171,7 @@ export class SourceInput extends Input {
 
   #place(record: StreamRecord, trusted: boolean, order: number): StreamRecord {
     this.#trusted = trusted;
-    this.#order = Math.max(this.time, order);
+    this.#order = order > this.time ? order : this.time;
     return record;
   }
 }

@@ -1,13 +1,13 @@
 /** A task's stream time: the highest timestamp that it has read, but never past what a source may still send. */
 export class StreamTime {
   /** What is due by this time fires or expires. */
-  now: number;
-  highest: number;
+  now = -1;
+  highest = -1;
   /** What the unit in hand goes by. For a record that is ahead of `now`, the time of its own partition. */
-  current: number;
+  current = -1;
 
-  #nowBefore: number;
-  #highestBefore: number;
+  #nowBefore = -1;
+  #highestBefore = -1;
 
   constructor(now: number, highest: number) {
     this.now = this.current = this.#nowBefore = now;
@@ -17,7 +17,7 @@ export class StreamTime {
   reach(timestamp: number, partitionTime: number, inOrder: boolean): void {
     if (timestamp > this.highest) this.highest = timestamp;
     if (inOrder && timestamp > this.now) this.now = timestamp;
-    this.current = Math.max(this.now, Math.min(this.highest, partitionTime));
+    this.current = partitionTime <= this.now ? this.now : Math.min(this.highest, partitionTime);
   }
 
   /** Gives whether it has moved. */

@@ -131,18 +131,13 @@ export class TaskTime implements EventTime {
 
   /** Begins the unit of an input's record. `quiet` is the lowest time of a source that it has not waited for. */
   take(input: Input, timestamp: number, quiet: number): void {
-    let moment = input.moment();
-    if (input.flow.pulled) moment = { ...moment, order: this.moment.order, partitionTime: -1, inOrder: false };
-    else if (this.#flow.merges) {
-      if (quiet < moment.order || !moment.inOrder) this.#overtaking = Math.max(this.#overtaking, moment.order);
-      const overtakes = quiet < moment.order || moment.order < this.#overtaking || this.#flow.mergesBy === 'kafka';
-      if (overtakes && moment.inOrder) moment = { ...moment, inOrder: false };
-    }
+    const moment = this.#flow.merges ? this.#merged(input, quiet) : input.moment();
     this.moment = moment;
     this.#taken = input;
     this.#timeBefore = input.time;
     this.#timestamp = timestamp;
-    if (!moment.movesTime || this.#guard.isAhead(timestamp)) return;
+    // An aggregate upstream passes a wrong timestamp on with the results of good records.
+    if (!moment.movesTime || (input.sorted && this.#guard.isAhead(timestamp))) return;
     if (timestamp > input.time) input.time = timestamp;
     if (input.flow.movesTime)
       this.stream.reach(timestamp, moment.partitionTime, moment.inOrder && !this.#flow.byWatermark);
@@ -213,6 +208,14 @@ export class TaskTime implements EventTime {
       ...(this.#overtaking >= 0 && { overtaking: this.#overtaking }),
       ...(this.#drift >= 0 && { drift: this.#drift }),
     };
+  }
+
+  #merged(input: Input, quiet: number): Moment {
+    const moment = input.moment();
+    if (input.flow.pulled) return { ...moment, order: this.moment.order, partitionTime: -1, inOrder: false };
+    if (quiet < moment.order || !moment.inOrder) this.#overtaking = Math.max(this.#overtaking, moment.order);
+    const overtakes = quiet < moment.order || moment.order < this.#overtaking || this.#flow.mergesBy === 'kafka';
+    return overtakes && moment.inOrder ? { ...moment, inOrder: false } : moment;
   }
 
   /** `Cut` works out where this ends once all sources are idle, and `caughtUp` waits for that. */

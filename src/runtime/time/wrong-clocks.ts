@@ -29,14 +29,22 @@ export class WrongClocks {
     this.#lookAhead = new LookAhead(env, spec, partition, signal);
   }
 
-  /** For a record that is newer than its partition's `time`. A file's record has the Kafka timestamp 0. */
+  /** Whether a record that is newer than its partition's `time` raises no doubt. A file's has the Kafka timestamp 0. */
+  isNextStep(record: StreamRecord, kafkaTime: number, time: number): boolean {
+    const { timestamp } = record;
+    const near = timestamp <= (kafkaTime > 0 && kafkaTime < time ? kafkaTime : time) + this.guard.aheadMs;
+    if (!near || this.guard.isAhead(timestamp) || this.isTimeless(record)) return false;
+    this.#inARow = 0;
+    return true;
+  }
+
+  /** For one that does. */
   trusts(record: StreamRecord, kafkaTime: number, time: number, stableEnd: number): boolean | Promise<boolean> {
     const { timestamp } = record;
     const { aheadMs } = this.guard;
     if (this.guard.isAhead(timestamp)) return this.#ahead(record, 'the wall clock');
     if (kafkaTime > 0 && timestamp > kafkaTime + aheadMs) return this.#ahead(record, 'its Kafka timestamp');
     this.#inARow = 0;
-    if (timestamp <= time + aheadMs) return true;
     if (time < 0) this.#refuseSeconds(timestamp);
     const verdict = (lone: boolean): boolean => !lone || this.#ahead(record, 'the records after it');
     const lone = this.#lookAhead.isOutlier(record.origin.offset, timestamp, stableEnd);
