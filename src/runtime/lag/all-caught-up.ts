@@ -29,15 +29,16 @@ async function tasksCaughtUp(worker: Worker, signal: AbortSignal, final: boolean
     inputCommitted(env, signal, { ended, pause: (ms) => pause(worker, ms, signal) });
   if (!plan.stages.some((stage) => flow.stage(stage).takesCuts)) return committed();
 
-  crew.surveyor.declareEnd(final);
+  const { endOfInput } = crew.surveyor;
+  endOfInput.declare(final);
   await crew.surveyor.fresh(signal);
-  const { total } = crew.surveyor;
+  const { total } = endOfInput;
   // What closes is input to the next stage, and may close more there. The count ends a topology that never rests.
   for (let round = 0; round < ROUNDS_PER_STAGE * plan.stages.length; round++) {
     await committed();
     for (let attempt = 0; ; attempt++) {
       const cut = await crew.surveyor.fresh(signal);
-      if (crew.surveyor.total !== total) return final ? tasksCaughtUp(worker, signal, final) : undefined;
+      if (endOfInput.total !== total) return final ? tasksCaughtUp(worker, signal, final) : undefined;
       if (cut.behind) await pause(worker, backoff(attempt, 2, 100), signal);
       else if (cut.drained) return;
       else break;

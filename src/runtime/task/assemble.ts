@@ -8,7 +8,6 @@ import type { Replica } from '../restore/replica.js';
 import { isRepartition } from '../time/ancestry.js';
 import { Idleness } from '../time/idleness.js';
 import { Merge } from '../time/merge.js';
-import type { EndOfInput } from '../time/surveyor.js';
 import { TaskTime } from '../time/task-time.js';
 import { Duties } from './duties.js';
 import type { TaskHost } from './host.js';
@@ -122,8 +121,8 @@ export function assemble(
     const dueAt = (): number => (waits ? time.lookupDueAt : Infinity);
     const merge = flow.merges ? new Merge(inputs, host.surveyor.hurry, dueAt) : undefined;
     const intake = new Intake(entrances, { unit, time, merge, canHold: duties.canHold, relapse });
-    const announced = (): EndOfInput | undefined => host.surveyor.announced;
-    const interval = new Interval({ inputs, outbox: unit.outbox, stores, marks, time, flow, announced }, progress);
+    const { endOfInput } = host.surveyor;
+    const interval = new Interval({ inputs, outbox: unit.outbox, stores, marks, time, flow, endOfInput }, progress);
     const uninitialised = linked.filter(({ operator }) => operator.init).reverse();
     return { inputs, unit, time, intake, duties, interval, uninitialised, close };
   } catch (error) {

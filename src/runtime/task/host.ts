@@ -9,7 +9,7 @@ import type { Fatal } from './unit.js';
 export interface TaskHost {
   readonly scheduler: Scheduler;
   readonly throttle: Throttle;
-  readonly surveyor: Pick<Surveyor, 'hurry' | 'announced'>;
+  readonly surveyor: Pick<Surveyor, 'hurry' | 'endOfInput'>;
   global(spec: GlobalSpec): ByteReader;
   /** The task takes no more input. */
   failed(fatal: Fatal): void;

@@ -2,8 +2,8 @@ import type { PartitionBatches, Position } from '../../log/log.js';
 import type { InputProgress, TaskNote, TaskTimes } from '../commit/offset-metadata.js';
 import type { Progress } from '../commit/progress.js';
 import type { Replica } from '../restore/replica.js';
+import type { Declaration, EndOfInput } from '../time/end-of-input.js';
 import type { StageFlow } from '../time/flow.js';
-import type { EndOfInput } from '../time/surveyor.js';
 import type { TaskTime } from '../time/task-time.js';
 import type { Input } from './input.js';
 import type { Marks } from './marks.js';
@@ -27,8 +27,7 @@ interface Parts {
   readonly marks: Marks;
   readonly time: TaskTime;
   readonly flow: StageFlow;
-  /** What the worker has to tell the others. */
-  readonly announced: () => EndOfInput | undefined;
+  readonly endOfInput: Pick<EndOfInput, 'announced'>;
 }
 
 /** A task's work since its last seal. */
@@ -41,7 +40,7 @@ export class Interval {
   readonly #parts: Parts;
   #sealed: readonly (InputProgress & { readonly offset: number; readonly consumed: number })[];
   #times: TaskTimes;
-  #announced: EndOfInput | undefined;
+  #announced: Declaration | undefined;
   /** Whether the group holds a note that must be replaced, even if nothing else changes. */
   #outdated: boolean;
 
@@ -64,7 +63,7 @@ export class Interval {
   }
 
   get changed(): boolean {
-    const { inputs, marks, time, flow, announced } = this.#parts;
+    const { inputs, marks, time, flow, endOfInput } = this.#parts;
     return (
       inputs.some(
         ({ consumed, position }, i) => consumed !== this.#sealed[i]!.consumed || position !== this.#sealed[i]!.offset,
@@ -73,17 +72,17 @@ export class Interval {
       this.#outdated ||
       marks.changed ||
       (flow.streamTime !== 'unused' && time.stream.now !== this.#times.now) ||
-      announced() !== this.#announced ||
+      endOfInput.announced !== this.#announced ||
       (flow.sends && inputs.some((input, i) => this.#promisesMore(input, this.#sealed[i]!)))
     );
   }
 
   seal(busy: boolean): void {
-    const { inputs, outbox, stores, marks, time, announced } = this.#parts;
+    const { inputs, outbox, stores, marks, time, endOfInput } = this.#parts;
     const sealed = inputs.map((input) => {
       return { topic: input.topic, partition: input.partition, offset: input.position, ...input.progress() };
     });
-    const end = (this.#announced = announced());
+    const end = (this.#announced = endOfInput.announced);
     this.#sealed = sealed.map((input, i) => ({ ...input, consumed: inputs[i]!.consumed }));
     this.#times = { ...time.seal(), ...(end && { complete: end.total, final: Number(end.final) }) };
     this.#outdated = busy;

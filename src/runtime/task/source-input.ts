@@ -73,6 +73,8 @@ export class SourceInput extends Input {
 
   override attach(feed: Feed<Chunk>, bytes: number): void {
     super.attach(feed, bytes);
+    // Not given back, since a look ahead may still be reading them.
+    this.#batches = [];
     this.#cursor = NO_RECORDS;
     this.#chunkEnd = this.position;
   }
@@ -155,21 +157,24 @@ export class SourceInput extends Input {
       this.#kafkaTime = Math.max(this.#kafkaTime, timestamp);
     }
     const isPlain = record.timestamp <= this.time || this.#clocks.isNextStep(record, timestamp, this.time);
-    return isPlain ? this.#place(record, true, record.timestamp) : this.#doubt(record, timestamp);
+    return isPlain ? this.#settle(record, true, record.timestamp) : this.#doubt(record);
   }
 
-  #doubt(record: StreamRecord, timestamp: number): StreamRecord | Promise<StreamRecord> {
-    const { time, stableEnd = 0 } = this;
+  #doubt(record: StreamRecord): StreamRecord | Promise<StreamRecord> {
+    const { time } = this;
+    const place = { cursor: this.#cursor, chunkEnd: this.#chunkEnd, stableEnd: this.stableEnd! };
     if (this.#clocks.isTimeless(record)) {
-      const order = this.#clocks.orderOfTimeless(record, time, stableEnd);
-      return isThenable(order) ? order.then((at) => this.#place(record, false, at)) : this.#place(record, false, order);
+      const order = this.#clocks.orderOfTimeless(record, time, place);
+      return isThenable(order)
+        ? order.then((at) => this.#settle(record, false, at))
+        : this.#settle(record, false, order);
     }
-    const trusted = this.#clocks.trusts(record, timestamp, time, stableEnd);
-    if (!isThenable(trusted)) return this.#place(record, trusted, trusted ? record.timestamp : time);
-    return trusted.then((verdict) => this.#place(record, verdict, verdict ? record.timestamp : time));
+    const trusted = this.#clocks.trusts(record, time, place);
+    if (!isThenable(trusted)) return this.#settle(record, trusted, trusted ? record.timestamp : time);
+    return trusted.then((verdict) => this.#settle(record, verdict, verdict ? record.timestamp : time));
   }
 
-  #place(record: StreamRecord, trusted: boolean, order: number): StreamRecord {
+  #settle(record: StreamRecord, trusted: boolean, order: number): StreamRecord {
     this.#trusted = trusted;
     this.#order = order > this.time ? order : this.time;
     return record;

@@ -9,8 +9,15 @@ import { persist } from '../persist.js';
 /** A record is an outlier if `MANY` of the `FOLLOWERS` after it are far behind it. */
 export const FOLLOWERS = 24;
 const MANY = 16;
-const LOOK_AHEAD = 512;
-const FETCH = { maxBytes: 256 * 1024, waitMs: 100 };
+const READ_AT_ONCE = 3 * FOLLOWERS;
+const FETCH = { maxBytes: 64 * 1024, waitMs: 100 };
+
+/** The record in hand, and where its chunk and its partition are known to end. */
+export interface Place {
+  readonly cursor: RecordCursor;
+  readonly chunkEnd: number;
+  readonly stableEnd: number;
+}
 
 export function isOutlier(time: number, followers: readonly number[], aheadMs: number): boolean {
   return followers.filter((follower) => follower < time - aheadMs).length >= MANY;
@@ -22,7 +29,7 @@ export class LookAhead {
   readonly #partition: Partition;
   readonly #signal: AbortSignal;
   readonly #decode: ReturnType<typeof recordDecoder> | undefined;
-  /** The times of the records up to `#end`. Where records lie far apart, one fetch serves many of them. */
+  /** The times of the records up to `#end`. Where records lie far apart, one reading serves many of them. */
   #times: { readonly offset: number; readonly time: number }[] = [];
   #end = 0;
   #reading: Promise<void> | undefined;
@@ -34,45 +41,47 @@ export class LookAhead {
     this.#decode = spec.timestamp && recordDecoder(spec);
   }
 
-  /** `stableEnd` is where the partition is known to end. */
-  isOutlier(offset: number, time: number, stableEnd: number): boolean | Promise<boolean> {
-    if (stableEnd - offset <= MANY) return false;
-    return this.#followers(offset, stableEnd, (times) => isOutlier(time, times, this.#env.settings.maxTimeAheadMs));
+  isOutlier(place: Place, time: number): boolean | Promise<boolean> {
+    if (place.stableEnd - place.cursor.offset <= MANY) return false;
+    return this.#followers(place, (times) => isOutlier(time, times, this.#env.settings.maxTimeAheadMs));
   }
 
   /** The time of the next record that has one, or Infinity. */
-  timeAfter(offset: number, stableEnd: number): number | Promise<number> {
-    return this.#followers(offset, stableEnd, ([next = Infinity]) => next);
+  timeAfter(place: Place): number | Promise<number> {
+    return this.#followers(place, ([next = Infinity]) => next);
   }
 
-  #followers<T>(offset: number, stableEnd: number, use: (times: number[]) => T): T | Promise<T> {
+  #followers<T>(place: Place, use: (times: number[]) => T): T | Promise<T> {
+    const { offset } = place.cursor;
     while (this.#times.length > 0 && this.#times[0]!.offset <= offset) this.#times.shift();
     const from = Math.max(this.#end, offset + 1);
-    if (this.#times.length >= FOLLOWERS || from >= stableEnd) {
+    if (this.#times.length >= FOLLOWERS || from >= place.stableEnd) {
       return use(this.#times.slice(0, FOLLOWERS).map(({ time }) => time));
     }
-    this.#reading ??= this.#readOn(from).finally(() => (this.#reading = undefined));
+    const reading = (): Promise<void> =>
+      from < place.chunkEnd ? this.#read(place.cursor.copy(), from, place.chunkEnd) : this.#fetch(from);
+    this.#reading ??= reading().finally(() => (this.#reading = undefined));
     // What keeps it from reading on is not this record's fault, and the task's own feed will meet it too.
     return this.#reading.then(
-      () => this.#followers(offset, stableEnd, use),
+      () => this.#followers(place, use),
       () => use([]),
     );
   }
 
-  async #readOn(from: number): Promise<void> {
-    const fetch = (): ReturnType<Environment['log']['fetch']> =>
-      this.#env.log.fetch([{ ...this.#partition, offset: from }], FETCH);
-    const [chunk] = await persist(this.#env, this.#signal, fetch);
-    let end = chunk!.next;
-    for (const cursor = new RecordCursor(chunk!.batches, from); cursor.next();) {
+  async #fetch(offset: number): Promise<void> {
+    const { log } = this.#env;
+    const [chunk] = await persist(this.#env, this.#signal, () => log.fetch([{ ...this.#partition, offset }], FETCH));
+    await this.#read(new RecordCursor(chunk!.batches), offset, chunk!.next);
+    chunk!.batches.forEach(giveBack);
+  }
+
+  async #read(cursor: RecordCursor, from: number, end: number): Promise<void> {
+    while (cursor.next()) {
       const { offset } = cursor;
-      const time = await this.#timeOf(cursor);
-      if (time < 0 || this.#times.push({ offset, time }) < LOOK_AHEAD) continue;
-      end = offset + 1;
-      break;
+      const time = offset < from ? -1 : await this.#timeOf(cursor);
+      if (time >= 0 && this.#times.push({ offset, time }) >= READ_AT_ONCE) return void (this.#end = offset + 1);
     }
     this.#end = end;
-    chunk!.batches.forEach(giveBack);
   }
 
   async #timeOf(cursor: RecordCursor): Promise<number> {

@@ -7,9 +7,12 @@ export class PartitionHistory {
   #asOf = NEVER;
   #goal: { readonly end: number; readonly asOf: Instant } | undefined;
 
-  /** Takes the partition's end, and the time that has been watched since the last. Gives how long it has not moved. */
-  silentFor(end: number, watchedMs: number): number {
-    this.#silentMs = end === this.#end ? this.#silentMs + watchedMs : 0;
+  /**
+   * Gives how long the partition's end has not moved. `watchedMs` is the time that has been watched since the last call.
+   * One that is `complete` stays silent for good, until its end moves.
+   */
+  silentFor(end: number, watchedMs: number, complete: boolean): number {
+    this.#silentMs = complete ? Infinity : end === this.#end ? this.#silentMs + watchedMs : 0;
     this.#end = end;
     return this.#silentMs;
   }

@@ -1,7 +1,7 @@
+import { clamp } from '../../core/clamp.js';
 import { backoff } from '../../core/clock.js';
 import type { Partition } from '../../log/log.js';
 import { keyOf } from '../../log/partitions.js';
-import type { TopicSpec } from '../../topology/node.js';
 import { Alarm } from '../alarm.js';
 import { markKey } from '../commit/offset-metadata.js';
 import { inputsOf, loadProgress, type Progress } from '../commit/progress.js';
@@ -9,6 +9,7 @@ import type { TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
 import { persist } from '../persist.js';
 import { Cut, type Observed } from './cut.js';
+import { EndOfInput } from './end-of-input.js';
 import { PartitionHistory } from './partition-history.js';
 
 /** A task of this worker. */
@@ -22,11 +23,7 @@ export interface Surveyed {
   observe(cut: Cut): void;
 }
 
-/** Says that the input is complete for as long as the ends of its partitions add up to `total`. */
-export interface EndOfInput {
-  readonly total: number;
-  readonly final: boolean;
-}
+type Commit = Omit<Observed, 'inputs'>;
 
 /** The waits between two cuts, which grow while nothing changes. */
 const WHILE_BLOCKED_MS = [5, 100] as const;
@@ -37,17 +34,12 @@ const LONGEST_WATCHED_MS = 1000;
 /** Takes cuts of the application's progress, and gives them to one worker's tasks. */
 export class Surveyor {
   latest: Cut | undefined;
-  /** What the ends of the input added up to in the latest cut. */
-  total = -1;
-  /** This worker's own word on that, if there are others to tell. */
-  announced: EndOfInput | undefined;
+  readonly endOfInput = new EndOfInput();
 
   readonly #env: Environment;
   readonly #histories = new Map<string, PartitionHistory>();
   /** The topics that only others write to. */
   readonly #external: ReadonlySet<string>;
-  #asked: { readonly final: boolean } | undefined;
-  #declared: EndOfInput | undefined;
   #serial = 0;
   #hurried = false;
   #commits = 0;
@@ -79,12 +71,6 @@ export class Surveyor {
     this.hurry();
     await this.#env.activity.until(() => (this.latest?.at.serial ?? 0) > begun, signal);
     return this.latest!;
-  }
-
-  /** Takes the input that the next cut finds for all there is: until it grows, no source without lag holds time back. */
-  declareEnd(final: boolean): void {
-    this.#asked = { final: final || this.#asked?.final === true };
-    this.hurry();
   }
 
   /** It only ever rejects. */
@@ -124,53 +110,57 @@ export class Surveyor {
   }
 
   async #survey(local: readonly Surveyed[], signal: AbortSignal): Promise<Cut> {
-    const { clock, wallClock, counters, deployment, settings } = this.#env;
-    const [startedAt, asked] = [clock.now(), this.#asked];
+    const { clock, wallClock, counters, settings } = this.#env;
+    const [startedAt, { request }] = [clock.now(), this.endOfInput];
     const at = { serial: ++this.#serial, wallTime: wallClock.now() };
     [this.#hurried, this.#commits] = [false, counters.commits];
 
-    const known = new Map(local.map(({ spec, progress, ended }) => [spec, { progress, halted: ended }]));
-    const others = deployment.tasks.filter((spec) => !known.has(spec));
-    for (const [i, progress] of (await loadProgress(this.#env, others, false, signal)).entries()) {
-      known.set(others[i]!, { progress, halted: false });
-    }
-    const tasks = deployment.tasks.map((spec) => ({ spec, ...known.get(spec)! }));
+    const tasks = await this.#commitsOf(local, signal);
     const partitions = await this.#partitions(tasks, signal);
+    this.#alone = local.length === tasks.length;
 
-    this.#alone = others.length === 0;
-    this.total = partitions.reduce((sum, { topic, end }) => sum + (this.#external.has(topic) ? end : 0), 0);
-    if (asked !== undefined) this.#declare(asked);
-    const notes = [this.#declared, ...tasks.map(({ progress }) => endOfInputIn(progress))];
-    const ends = notes.filter((end) => end?.total === this.total);
-    const watchedMs =
-      ends.length > 0 ? Infinity : Math.min(LONGEST_WATCHED_MS, Math.max(0, clock.now() - this.#lastAt));
-    const paging = tasks.flatMap(({ spec, progress }) =>
-      spec.inputs.map((input) => isPaging(input.spec, spec, progress)),
+    const total = partitions.reduce((sum, { topic, end }) => sum + (this.#external.has(topic) ? end : 0), 0);
+    if (request) this.endOfInput.grant(request, total, !this.#alone && (request.final || settings.idleAfterMs > 0));
+    const end = this.endOfInput.at(
+      total,
+      tasks.map(({ progress }) => progress),
     );
-    const inputs = partitions.map((partition, i) => {
-      const history = this.#historyOf(partition);
-      if (ends.length > 0) history.silentFor(partition.end, 0);
-      const idle = history.silentFor(partition.end, watchedMs) >= settings.idleAfterMs;
-      return { ...partition, history, idle: idle && (ends.length > 0 || !paging[i]) };
-    });
+    const watchedMs = clamp(0, clock.now() - this.#lastAt, LONGEST_WATCHED_MS);
+    this.#pace(
+      [...tasks.map(({ progress }) => progress.note?.serial), ...partitions.map((one) => one.end)].join(),
+      startedAt,
+    );
 
-    const signature = `${tasks.map(({ progress }) => progress.note?.serial).join()} ${partitions.map(({ end }) => end).join()}`;
+    const observed = tasks.map((task): Observed => {
+      const inputs = partitions.splice(0, task.spec.inputs.length).map((partition, i) => {
+        const history = this.#historyOf(partition);
+        const silent = history.silentFor(partition.end, watchedMs, end !== undefined) >= settings.idleAfterMs;
+        return { ...partition, history, idle: end !== undefined || (silent && !isPaging(task, i)) };
+      });
+      return { ...task, inputs };
+    });
+    return new Cut(this.#env, observed, at, end?.final ?? false);
+  }
+
+  #pace(signature: string, startedAt: number): void {
     this.#unchanged = signature === this.#signature ? this.#unchanged + 1 : 0;
     this.#signature = signature;
-    this.#lastAt = clock.now();
+    this.#lastAt = this.#env.clock.now();
     this.#tookMs = Math.min(OTHERWISE_MS[0], this.#lastAt - startedAt);
-    const observed = tasks.map((task): Observed => ({ ...task, inputs: inputs.splice(0, task.spec.inputs.length) }));
-    return new Cut(
-      this.#env,
-      observed,
-      at,
-      ends.some((end) => end!.final),
-    );
+  }
+
+  /** Of every task. This worker's own need no request. */
+  async #commitsOf(local: readonly Surveyed[], signal: AbortSignal): Promise<Commit[]> {
+    const { tasks } = this.#env.deployment;
+    const known = new Map(local.map(({ spec, progress, ended }) => [spec, { spec, progress, halted: ended }]));
+    const others = tasks.filter((spec) => !known.has(spec));
+    const committed = await loadProgress(this.#env, others, false, signal);
+    return tasks.map((spec) => known.get(spec) ?? { spec, progress: committed.shift()!, halted: false });
   }
 
   /** Every input partition, in the order of the tasks. */
   async #partitions(
-    tasks: readonly Omit<Observed, 'inputs'>[],
+    tasks: readonly Commit[],
     signal: AbortSignal,
   ): Promise<(Partition & { position: number; end: number })[]> {
     const list = (some: readonly Partition[], at: 'start' | 'end'): Promise<number[]> =>
@@ -191,12 +181,6 @@ export class Surveyor {
     }));
   }
 
-  #declare(asked: { readonly final: boolean }): void {
-    if (asked === this.#asked) this.#asked = undefined;
-    this.#declared = { total: this.total, final: asked.final };
-    if (!this.#alone && (asked.final || this.#env.settings.idleAfterMs > 0)) this.announced = this.#declared;
-  }
-
   #historyOf(partition: Partition): PartitionHistory {
     const key = keyOf(partition);
     if (!this.#histories.has(key)) this.#histories.set(key, new PartitionHistory());
@@ -205,12 +189,7 @@ export class Surveyor {
 }
 
 /** A `source` that has more pages to fetch has lag, though its topic does not show it. */
-function isPaging(topic: TopicSpec, { stage }: TaskSpec, { note }: Progress): boolean {
-  const source = stage.nodes.find((node) => node.kind === 'poll' && node.reads[0] === topic);
+function isPaging({ spec: { stage, inputs }, progress: { note } }: Commit, input: number): boolean {
+  const source = stage.nodes.find((node) => node.kind === 'poll' && node.reads[0] === inputs[input]!.spec);
   return source !== undefined && note?.marks.get(markKey(source.label, 'last-page')) !== 1;
-}
-
-function endOfInputIn({ note }: Progress): EndOfInput | undefined {
-  const total = note?.times.complete;
-  return total === undefined ? undefined : { total, final: note!.times.final === 1 };
 }

@@ -5,7 +5,7 @@ import type { TopicSpec } from '../../topology/node.js';
 import type { Partition } from '../../log/log.js';
 import type { Environment } from '../environment.js';
 import { AheadGuard } from './ahead-guard.js';
-import { LookAhead } from './look-ahead.js';
+import { LookAhead, type Place } from './look-ahead.js';
 
 /** With this many in a row it is no longer one device's clock. */
 const ALL_OF_THEM = 20;
@@ -39,15 +39,15 @@ export class WrongClocks {
   }
 
   /** For one that does. */
-  trusts(record: StreamRecord, kafkaTime: number, time: number, stableEnd: number): boolean | Promise<boolean> {
-    const { timestamp } = record;
+  trusts(record: StreamRecord, time: number, place: Place): boolean | Promise<boolean> {
+    const [{ timestamp }, kafkaTime] = [record, place.cursor.timestamp];
     const { aheadMs } = this.guard;
     if (this.guard.isAhead(timestamp)) return this.#ahead(record, 'the wall clock');
     if (kafkaTime > 0 && timestamp > kafkaTime + aheadMs) return this.#ahead(record, 'its Kafka timestamp');
     this.#inARow = 0;
     if (time < 0) this.#refuseSeconds(timestamp);
     const verdict = (lone: boolean): boolean => !lone || this.#ahead(record, 'the records after it');
-    const lone = this.#lookAhead.isOutlier(record.origin.offset, timestamp, stableEnd);
+    const lone = this.#lookAhead.isOutlier(place, timestamp);
     return isThenable(lone) ? lone.then(verdict) : verdict(lone);
   }
 
@@ -57,9 +57,9 @@ export class WrongClocks {
   }
 
   /** Such a record moves no time. It goes at its timestamp, unless the record after it shows that to be too late. */
-  orderOfTimeless({ timestamp, origin }: StreamRecord, time: number, stableEnd: number): number | Promise<number> {
+  orderOfTimeless({ timestamp }: StreamRecord, time: number, place: Place): number | Promise<number> {
     if (timestamp <= time + this.guard.aheadMs) return timestamp;
-    const next = this.#lookAhead.timeAfter(origin.offset, stableEnd);
+    const next = this.#lookAhead.timeAfter(place);
     const order = (limit: number): number => (this.guard.isAhead(timestamp) ? time : Math.min(timestamp, limit));
     return isThenable(next) ? next.then(order) : order(next);
   }
