@@ -23,7 +23,9 @@ export class EmbeddedCluster {
   compact(topic: string): void {
     const { config, partitions } = this.#broker.topics.get(topic);
     const tombstoneHorizon = this.#broker.clock.now() - Number(config['delete.retention.ms']);
-    for (const partition of partitions) partition.compact(tombstoneHorizon);
+    const lagMs = Number(config['min.compaction.lag.ms']);
+    const newest = lagMs > 0 ? this.#broker.clock.now() - lagMs : Infinity;
+    for (const partition of partitions) partition.compact(tombstoneHorizon, newest);
   }
 
   /** Removes the members that have stopped sending heartbeats, without waiting for their sessions to time out. */

@@ -94,9 +94,11 @@ export class PartitionLog {
     this.changes.notify();
   }
 
-  compact(tombstoneHorizon: number): void {
-    const stable = this.#indexOf(this.stableEnd);
-    this.#batches = compacted(this.#batches.slice(0, stable), tombstoneHorizon).concat(this.#batches.slice(stable));
+  /** It stops at the first batch with a timestamp above `newest`. */
+  compact(tombstoneHorizon: number, newest: number): void {
+    const recent = this.#batches.findIndex((batch) => maxTimestamp(batch) > newest);
+    const end = Math.min(this.#indexOf(this.stableEnd), recent < 0 ? Infinity : recent);
+    this.#batches = compacted(this.#batches.slice(0, end), tombstoneHorizon).concat(this.#batches.slice(end));
   }
 
   /** The index of the first batch that ends after the offset. */
