@@ -4,6 +4,7 @@ import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vites
 import { defineTopology, json, keyValueStore, string, topic, tumbling, versionedStore } from 'weir-streams';
 import { EmbeddedCluster } from '../../src/log/embedded/cluster.js';
 import { built, root } from '../built.js';
+import { keyIn } from '../time/fixture.js';
 import { chromiumPath, lacks } from '../tools.js';
 import { holdingRestores, served, write } from './served.js';
 
@@ -55,6 +56,28 @@ describe.skipIf(lacks('chromium'))('the console', { timeout: 180_000 }, () => {
     const texts = (selector) => expect.poll(() => page.locator(selector).allTextContents(), patiently);
     return { ...instance, page, origins, faults, texts };
   }
+
+  it('names the partition that holds a task back', async () => {
+    const hourly = defineTopology('hourly', (builder) => {
+      builder
+        .stream(notes)
+        .groupBy(() => 'all')
+        .windowedBy(tumbling('1h'))
+        .count({ name: 'n' });
+    });
+    const { log, port } = await served(new EmbeddedCluster(), hourly, {}, { idleAfter: '1h' }, serve);
+    const page = await browser.newPage();
+    onTestFinished(() => page.close());
+    await page.goto(`http://127.0.0.1:${port}/`);
+    await write(
+      log,
+      notes,
+      [0, 1, 3].map((partition) => ({ key: keyIn(partition, 4), value: 'note' })),
+    );
+    await expect
+      .poll(() => page.locator('#tasks td div').allTextContents(), patiently)
+      .toEqual(['held by notes, partition 2']);
+  });
 
   it("shows rates, drops, tasks, rows and errors, with users' text as text", async () => {
     const { app, log, port, page, origins, faults, texts } = await open();
