@@ -33,7 +33,8 @@ table { width: 100%; border-collapse: collapse; }
 th { position: sticky; top: 0; background: var(--card); color: var(--faint); font-size: 12px; font-weight: 500; text-align: left; }
 th, td { padding: 6px 14px 6px 0; border-bottom: 1px solid var(--line); vertical-align: top; }
 tr:last-child td { border-bottom: 0; }
-.number { padding-right: 0; text-align: right; font-variant-numeric: tabular-nums; }
+.number:last-child { padding-right: 0; }
+.number { text-align: right; font-variant-numeric: tabular-nums; }
 .text { font: 12px/20px ui-monospace, monospace; white-space: pre-wrap; overflow-wrap: anywhere; unicode-bidi: isolate; }
 td.key { min-width: 14ch; font-weight: 600; }
 .faint { color: var(--faint); }
