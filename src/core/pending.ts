@@ -11,7 +11,7 @@ export function disown(value: unknown): void {
 }
 
 /** Changes a result that may be a promise, and makes no promise if it is not. */
-export function mapResult<T>(result: unknown, change: (value: unknown) => T): T | Promise<T> {
+export function mapResult<V, T>(result: V | PromiseLike<V>, change: (value: V) => T): T | Promise<T> {
   return isThenable(result) ? Promise.resolve(result).then(change) : change(result);
 }
 

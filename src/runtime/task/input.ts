@@ -57,6 +57,8 @@ export abstract class Input {
   /** Whether it needs records that are known to be on their way. */
   abstract readonly fetching: boolean;
 
+  /** The frontier while nothing is known of what this partition may still give. */
+  protected readonly unknown: Bound;
   protected feed: Feed<Chunk> | undefined;
   protected stableEnd: number | undefined;
 
@@ -66,6 +68,7 @@ export abstract class Input {
     this.topic = env.deployment.topic(flow.topic).name;
     this.partition = partition;
     this.index = index;
+    this.unknown = { time: -Infinity, by: { topic: this.topic, partition } };
     // Kafka Streams and version 1 let any record set it. To take the present for it would jump a backlog to today.
     const isAhead = new AheadGuard(env.wallClock, env.settings.maxTimeAheadMs).isAhead(committed.time);
     this.time = isAhead && committed.next === undefined ? -1 : committed.time;

@@ -19,7 +19,6 @@ export class RepartitionInput extends Input {
 
   readonly #parts: InputParts;
   readonly #decode: ReturnType<typeof recordDecoder>;
-  readonly #unknown: Bound;
   #sorter: Sorter;
   /** No record that is still to come has a lower order, unless its source had no lag. */
   #next: number;
@@ -31,7 +30,6 @@ export class RepartitionInput extends Input {
     const { position, committed } = parts;
     this.#parts = parts;
     this.#decode = recordDecoder(this.spec);
-    this.#unknown = { time: -Infinity, by: { topic: this.topic, partition: this.partition } };
     this.#sorter = new Sorter(position, committed.released ?? []);
     this.#next = committed.next ?? -1;
   }
@@ -113,7 +111,7 @@ export class RepartitionInput extends Input {
 
   frontier(other: Input): Bound {
     const read = this.cuts.read(this.#sorter.end);
-    if (read === undefined || other.offset >= read.ends[other.index]!) return this.#unknown;
+    if (read === undefined || other.offset >= read.ends[other.index]!) return this.unknown;
     return this.#sorter.setbacks > MOST_SETBACKS ? UNBOUNDED : read.horizon!.order;
   }
 
@@ -126,7 +124,7 @@ export class RepartitionInput extends Input {
     // That all sources are idle is over as soon as one of them has sent something.
     if (watermark !== undefined && (watermark.time < Infinity || this.drained)) return watermark;
     const coming = this.cuts.newest?.horizon!.watermark;
-    return { time: -1, by: coming?.by ?? this.#unknown.by };
+    return { time: -1, by: coming?.by ?? this.unknown.by };
   }
 
   progress(): InputProgress {

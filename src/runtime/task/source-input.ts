@@ -1,4 +1,4 @@
-import { isThenable } from '../../core/pending.js';
+import { mapResult } from '../../core/pending.js';
 import type { Origin, RawRecord, StreamRecord } from '../../core/record.js';
 import { giveBack } from '../../log/batch/loans.js';
 import { RecordCursor } from '../../log/batch/record-cursor.js';
@@ -24,7 +24,6 @@ export class SourceInput extends Input {
   readonly #decode: ReturnType<typeof recordDecoder>;
   readonly #keys: KeyWatch | undefined;
   readonly #clocks: WrongClocks;
-  readonly #unknown: Bound;
   /** The highest Kafka timestamp, if records are merged by those. */
   #kafkaTime: number | undefined;
   #batches: Chunk['batches'] = [];
@@ -45,7 +44,6 @@ export class SourceInput extends Input {
     this.#decode = recordDecoder(this.spec);
     this.#keys = env.deployment.keyWatch(this.spec);
     this.#clocks = new WrongClocks(env, this.spec, partition, signal);
-    this.#unknown = { time: -Infinity, by: partition };
     this.#kafkaTime = mergesBy === 'kafka' ? (committed.next ?? -1) : undefined;
     this.#placeless = !takesCuts && !sends;
     this.#passesArrival = mergesBy === 'both';
@@ -123,7 +121,7 @@ export class SourceInput extends Input {
     const passed = this.cuts.passed(this.position);
     return this.lag === 0 && passed !== undefined && other.offset < passed.ends[other.index]!
       ? UNBOUNDED
-      : this.#unknown;
+      : this.unknown;
   }
 
   quiet(): number {
@@ -139,7 +137,7 @@ export class SourceInput extends Input {
   }
 
   watermark(): Bound {
-    return this.drained && this.cuts.newest!.idle ? UNBOUNDED : { ...this.#unknown, time: this.#timeWithHead() };
+    return this.drained && this.cuts.newest!.idle ? UNBOUNDED : { ...this.unknown, time: this.#timeWithHead() };
   }
 
   progress(): InputProgress {
@@ -165,13 +163,11 @@ export class SourceInput extends Input {
     const place = { cursor: this.#cursor, chunkEnd: this.#chunkEnd, stableEnd: this.stableEnd! };
     if (this.#clocks.isTimeless(record)) {
       const order = this.#clocks.orderOfTimeless(record, time, place);
-      return isThenable(order)
-        ? order.then((at) => this.#settle(record, false, at))
-        : this.#settle(record, false, order);
+      return mapResult(order, (at: number) => this.#settle(record, false, at));
     }
-    const trusted = this.#clocks.trusts(record, time, place);
-    if (!isThenable(trusted)) return this.#settle(record, trusted, trusted ? record.timestamp : time);
-    return trusted.then((verdict) => this.#settle(record, verdict, verdict ? record.timestamp : time));
+    return mapResult(this.#clocks.trusts(record, time, place), (trusted: boolean) =>
+      this.#settle(record, trusted, trusted ? record.timestamp : time),
+    );
   }
 
   #settle(record: StreamRecord, trusted: boolean, order: number): StreamRecord {

@@ -1,5 +1,5 @@
 import { quote, WeirError } from '../../core/errors.js';
-import { isThenable } from '../../core/pending.js';
+import { mapResult } from '../../core/pending.js';
 import type { StreamRecord } from '../../core/record.js';
 import type { TopicSpec } from '../../topology/node.js';
 import type { Partition } from '../../log/log.js';
@@ -47,8 +47,7 @@ export class WrongClocks {
     this.#inARow = 0;
     if (time < 0) this.#refuseSeconds(timestamp);
     const verdict = (lone: boolean): boolean => !lone || this.#ahead(record, 'the records after it');
-    const lone = this.#lookAhead.isOutlier(place, timestamp);
-    return isThenable(lone) ? lone.then(verdict) : verdict(lone);
+    return mapResult(this.#lookAhead.isOutlier(place, timestamp), verdict);
   }
 
   /** Whether a record has Kafka's timestamp among others that have their own: a tombstone has no value to take one from. */
@@ -61,7 +60,7 @@ export class WrongClocks {
     if (timestamp <= time + this.guard.aheadMs) return timestamp;
     const next = this.#lookAhead.timeAfter(place);
     const order = (limit: number): number => (this.guard.isAhead(timestamp) ? time : Math.min(timestamp, limit));
-    return isThenable(next) ? next.then(order) : order(next);
+    return mapResult(next, order);
   }
 
   #ahead({ timestamp, origin }: StreamRecord, of: string): false {
