@@ -17,9 +17,8 @@ export type RecordDecoder = (raw: RawRecord, origin: Origin) => StreamRecord | P
  * time from the topic's own `timestamp`. It has finished with `raw` when it returns, even if it returns a promise.
  */
 export function recordDecoder(topic: TopicSpec): RecordDecoder {
-  const validates = topic.internal !== 'repartition';
-  const readKey = partReader('key', keySerdeOf(topic), validates);
-  const readValue = partReader('value', topic.value, validates);
+  const readKey = partReader('key', keySerdeOf(topic), topic);
+  const readValue = partReader('value', topic.value, topic);
   const { timestamp: extract } = topic;
   const assemble = (
     key: unknown,
@@ -44,9 +43,11 @@ export function recordDecoder(topic: TopicSpec): RecordDecoder {
 function partReader(
   part: 'key' | 'value',
   serde: SomeSerde,
-  validates: boolean,
+  { internal }: TopicSpec,
 ): (buffer: Buffer, start: number, end: number) => unknown {
-  const { read } = codecOf(serde);
+  const validates = internal !== 'repartition';
+  const codec = codecOf(serde);
+  const read = part === 'value' && internal ? codec.readExact : codec.read;
   const check = (value: unknown): unknown => {
     if (value === undefined) throw new Error('its serde gave undefined');
     return value === null || !validates || serde.validate === undefined ? value : serde.validate(value);

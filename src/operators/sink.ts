@@ -55,6 +55,7 @@ export function topicWriter(topic: TopicSpec, scope: Scope, reusesPayload = fals
   const codecs = codecsOf(topic);
   const { encodeKey } = codecs.key;
   const encode = topic.internal ? codecs.value.encodeExact : codecs.value.encode;
+  const fromExact = topic.internal ? undefined : codecs.value.fromExact;
   const output = scope.sink(topic);
   return (record) => {
     const { key, value } = record;
@@ -62,7 +63,7 @@ export function topicWriter(topic: TopicSpec, scope: Scope, reusesPayload = fals
     let payload: Payload | null | undefined;
     let bytes: ByteString | null;
     try {
-      payload = value === null ? null : (known ?? encode(value));
+      payload = value === null ? null : known === undefined ? encode(value) : (fromExact?.(known) ?? known);
       bytes = key === null ? null : encodeKey(key);
     } catch (error) {
       throw refused(payload === undefined ? 'value' : 'key', error);

@@ -7,6 +7,7 @@ import type { Serde, SomeSerde } from './serde.js';
 /** A serde as the hot path calls it. None of its functions takes a null. */
 export interface Codec extends Encoder, Decoder {
   readonly nullable: boolean;
+  readonly readExact: Decoder['read'];
 }
 
 export interface Encoder<T = unknown> {
@@ -14,6 +15,8 @@ export interface Encoder<T = unknown> {
   readonly encode: (value: T) => Payload;
   /** For a store or an internal topic, from which the value must come back without the help of `validate`. It may be shared. */
   readonly encodeExact: (value: T) => Payload;
+  /** Turns what `encodeExact` gave into what `encode` would have, where the two can differ. */
+  readonly fromExact?: (payload: Payload) => Payload;
   readonly encodeKey: (key: T) => ByteString;
   /** The part of a key's bytes that picks its partition, if that is not all of them. */
   readonly placedBy?: (key: ByteString) => ByteString;
@@ -22,6 +25,9 @@ export interface Encoder<T = unknown> {
 export interface Decoder<T = unknown> {
   /** Reads a range of a batch, and keeps no reference to it. Only a custom serde may answer with a promise. */
   readonly read: (buffer: Buffer, start: number, end: number) => T | Promise<T>;
+  /** As `read`, for what `encodeExact` wrote to an internal topic, where that can differ. */
+  readonly readExact?: (buffer: Buffer, start: number, end: number) => T | Promise<T>;
+  /** The reverse of `encodeExact`. */
   readonly decode: (payload: Payload) => T;
   readonly decodeKey: (key: ByteString) => T;
 }
@@ -51,7 +57,9 @@ export function nullable<T>(serde: Serde<T>): Serde<T | null> {
 export function codecOf(serde: SomeSerde): Codec {
   const encoder = (serde.serialize as WithShortCut<Encoder>)[SHORT_CUT] ?? customEncoder(serde);
   const decoder = (serde.deserialize as WithShortCut<Decoder>)[SHORT_CUT] ?? customDecoder(serde);
-  return { ...encoder, ...decoder, nullable: NULLABLE in serde };
+  // Only weir's own decoder knows the forms that are weir's own.
+  const encodeExact = SHORT_CUT in serde.deserialize ? encoder.encodeExact : encoder.encode;
+  return { ...encoder, encodeExact, readExact: decoder.read, ...decoder, nullable: NULLABLE in serde };
 }
 
 /** Whether its bytes are sure to be what weir's own serde of that format reads and writes. */

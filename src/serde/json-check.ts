@@ -1,4 +1,6 @@
+import { types } from 'node:util';
 import { quote } from '../core/errors.js';
+import { isPlain } from './json-text.js';
 import { cannotSerialize, fieldName, sortOf } from './refusal.js';
 
 /** Jackson's limit too. It is well short of where `JSON.stringify` runs out of stack, and it ends a cycle. */
@@ -11,17 +13,40 @@ interface Flaw {
   readonly path: PropertyKey[];
 }
 
-/** Throws unless `JSON.parse` would give the value back. A property that is undefined counts as absent. */
-export function checkJson(value: unknown, allowDates: boolean): void {
-  const flaw = flawIn(value, 1, allowDates);
+const isBigint = (value: unknown): boolean => typeof value === 'bigint';
+const isDate = (value: unknown): boolean => types.isDate(value) && !Number.isNaN(value.getTime());
+
+type Holds = (value: unknown) => boolean;
+
+/** What each place holds, beside plain JSON. */
+const HOLDS = {
+  topic: isBigint,
+  // A schema can turn a date's text back into a Date.
+  'topic with a schema': (value) => isBigint(value) || isDate(value),
+  store: (value) => isBigint(value) || isDate(value) || types.isUint8Array(value),
+} satisfies Record<string, Holds>;
+
+export type JsonPlace = keyof typeof HOLDS;
+
+const nothingElse: Holds = () => false;
+
+/** Whether `JSON.parse` would give the value back from `JSON.stringify`. A property that is undefined counts as absent. */
+export function isPlainJson(value: unknown): boolean {
+  return flawIn(value, 1, nothingElse) === undefined;
+}
+
+/** Throws unless the value would come back from that place. */
+export function checkJson(value: unknown, place: JsonPlace): void {
+  const flaw = flawIn(value, 1, HOLDS[place]);
   if (flaw === undefined) return;
   if (flaw.tooDeep) {
     throw cannotSerialize(`The value contains itself, or is nested more than ${MAX_JSON_DEPTH} deep. Flatten it.`);
   }
-  const place = flaw.path.length === 0 ? 'The value' : `The field ${quote(fieldName(flaw.path.reverse()))}`;
+  const field = flaw.path.length === 0 ? 'The value' : `The field ${quote(fieldName(flaw.path.reverse()))}`;
+  const others = place === 'store' ? 'bigints, Dates, Buffers' : 'bigints';
   throw cannotSerialize(
-    `${place} is ${sortOf(flaw.value)}, which would not come back from JSON. ` +
-      'Use plain objects, arrays, strings, finite numbers, booleans and null, or give a serde that can keep it.',
+    `${field} is ${sortOf(flaw.value)}, which would not come back from JSON. ` +
+      `Use plain objects, arrays, strings, finite numbers, ${others}, booleans and null, or give a serde that can keep it.`,
   );
 }
 
@@ -49,26 +74,23 @@ function isScalar(value: unknown): boolean {
   return typeof value === 'string' || Number.isFinite(value) || value === null || typeof value === 'boolean';
 }
 
-function flawIn(value: unknown, depth: number, allowDates: boolean): Flaw | undefined {
+function flawIn(value: unknown, depth: number, holds: Holds): Flaw | undefined {
   if (typeof value !== 'object' || value === null) {
-    return isScalar(value) ? undefined : { value, tooDeep: false, path: [] };
+    return isScalar(value) || holds(value) ? undefined : { value, tooDeep: false, path: [] };
   }
   if (depth > MAX_JSON_DEPTH) return { value, tooDeep: true, path: [] };
   if (Array.isArray(value)) {
     for (let i = 0; i < value.length; i++) {
-      const flaw = flawIn(value[i], depth + 1, allowDates);
+      const flaw = flawIn(value[i], depth + 1, holds);
       if (flaw !== undefined) return within(i, flaw);
     }
     return undefined;
   }
-  if (!isPlain(value)) {
-    const isDate = value instanceof Date && !Number.isNaN(value.getTime());
-    return allowDates && isDate ? undefined : { value, tooDeep: false, path: [] };
-  }
+  if (!isPlain(value)) return holds(value) ? undefined : { value, tooDeep: false, path: [] };
   for (const name in value) {
     const field = (value as Record<string, unknown>)[name];
     if (isScalar(field) || field === undefined) continue;
-    const flaw = flawIn(field, depth + 1, allowDates);
+    const flaw = flawIn(field, depth + 1, holds);
     if (flaw !== undefined) return within(name, flaw);
   }
   return undefined;
@@ -77,11 +99,4 @@ function flawIn(value: unknown, depth: number, allowDates: boolean): Flaw | unde
 function within(step: PropertyKey, flaw: Flaw): Flaw {
   flaw.path.push(step);
   return flaw;
-}
-
-function isPlain(value: object): boolean {
-  if (value.constructor === Object) return true;
-  // It may have no prototype, a field named "constructor", or come from another realm, as under Jest.
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === null || Object.getPrototypeOf(prototype) === null;
 }

@@ -1,65 +1,68 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import { toByteString } from '../core/bytes.js';
-import { quote, reasonOf, WeirError } from '../core/errors.js';
+import { type Payload, toByteString } from '../core/bytes.js';
+import { quote, WeirError } from '../core/errors.js';
 import { isThenable } from '../core/pending.js';
 import { builtIn } from './codec.js';
-import { checkJson, isTooDeep, MAX_JSON_DEPTH } from './json-check.js';
+import { checkJson, isPlainJson, isTooDeep, type JsonPlace, MAX_JSON_DEPTH } from './json-check.js';
+import { parseJson, stringifyJson } from './json-text.js';
 import { QuickParser } from './quick/parse.js';
 import { quickStringify } from './quick/stringify.js';
 import { cannotDeserialize, fieldName } from './refusal.js';
 import type { Serde, SomeSerde } from './serde.js';
+import { isMarked, parseStored, stringifyStored } from './stored-json.js';
 import { readText, textOf, textOfKey } from './string.js';
 
 const ISSUES_SHOWN = 3;
 const BINARY =
   "it is not JSON, but starts with a zero byte. Use the serde that wrote it, such as safeInt64() for a count, or a schema registry's";
 
-const ofTopics = new QuickParser();
+const ofTopics = new QuickParser({ bigints: true });
 const ofStores = new QuickParser();
 
-function parse(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch (error) {
-    throw cannotDeserialize(`it is not JSON: ${quote(reasonOf(error))}`, error);
-  }
-}
-
 /** What a store holds was checked as it was written, but anybody can write to a topic. */
-function readForeign(buffer: Buffer, start: number, end: number): unknown {
+function foreignText(buffer: Buffer, start: number, end: number): string {
   if (end > start && buffer[start] === 0) throw cannotDeserialize(BINARY);
   const text = readText(buffer, start, end);
   if (isTooDeep(text)) throw cannotDeserialize(`it is nested more than ${MAX_JSON_DEPTH} deep`);
-  return parse(text);
+  return text;
 }
 
-function checkedJson(value: unknown, allowDates: boolean): string {
-  checkJson(value, allowDates);
-  return JSON.stringify(value);
+function stringify(value: unknown, place: JsonPlace): string {
+  const quick = quickStringify(value, true);
+  if (quick !== undefined) return quick;
+  if (isPlainJson(value)) return JSON.stringify(value);
+  checkJson(value, place);
+  return stringifyJson(value);
 }
 
-const stringify = (value: unknown): string => quickStringify(value) ?? checkedJson(value, false);
-const stringifyWithDates = (value: unknown): string => quickStringify(value) ?? checkedJson(value, true);
-
-function jsonSerde(encode: (value: unknown) => string): SomeSerde {
+function jsonSerde(place: JsonPlace): SomeSerde {
+  const encode = (value: unknown): string => stringify(value, place);
+  const decode = (payload: Payload): unknown => ofStores.parse(payload) ?? parseStored(textOf(payload));
   return builtIn(
     'json',
-    { encode, encodeExact: stringify, encodeKey: (key) => toByteString(stringify(key)) },
     {
-      read: (buffer, start, end) => ofTopics.read(buffer, start, end) ?? readForeign(buffer, start, end),
-      decode: (payload) => ofStores.parse(payload) ?? parse(textOf(payload)),
-      decodeKey: (key) => parse(textOfKey(key)),
+      encode,
+      encodeExact: stringifyStored,
+      fromExact: (payload) => (isMarked(payload) ? encode(decode(payload)) : payload),
+      encodeKey: (key) => toByteString(stringify(key, 'topic')),
+    },
+    {
+      read: (buffer, start, end) => ofTopics.read(buffer, start, end) ?? parseJson(foreignText(buffer, start, end)),
+      readExact: (buffer, start, end) =>
+        ofStores.read(buffer, start, end) ?? parseStored(foreignText(buffer, start, end)),
+      decode,
+      decodeKey: (key) => parseJson(textOfKey(key)),
     },
   );
 }
 
-const UNCHECKED = jsonSerde(stringify);
-// A schema can turn a date's text back into a Date, but it runs only on what is read from a user's topic.
-const CHECKED = jsonSerde(stringifyWithDates);
+const UNCHECKED = jsonSerde('topic');
+const CHECKED = jsonSerde('topic with a schema');
 
 /**
  * JSON as UTF-8. A Standard Schema (zod, valibot, arktype) gives the type, and checks what is read from your topics;
- * `json<T>()` trusts the data. Writing refuses what would not come back, such as a Date, a Map, a bigint or NaN.
+ * `json<T>()` trusts the data. An integer from 2^53 on is read as a bigint, and a bigint is written as its digits.
+ * Stores and internal topics also keep Dates and Buffers. Writing refuses what would not come back, such as a Map or NaN.
  * Nesting more than 1,000 deep is neither read nor written.
  */
 export function json<T = unknown>(schema?: StandardSchemaV1<unknown, T>): Serde<T> {

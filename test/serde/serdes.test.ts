@@ -99,7 +99,6 @@ describe('json', () => {
     [new Set(), 'The value is an instance of Set'],
     [{ n: NaN }, 'The field "n" is NaN'],
     [[Infinity], 'The field "[0]" is Infinity'],
-    [{ n: 1n }, 'is a bigint'],
     [[undefined], 'is undefined'],
     [undefined, 'is undefined'],
     [{ toJSON: () => 1 }, 'is a function'],
@@ -123,10 +122,10 @@ describe('json', () => {
     }
   });
 
-  it('lets a Date go to a topic whose schema can bring it back, but not into a store', () => {
+  it('lets a Date go to a topic whose schema can bring it back, and into a store', () => {
     const codec = codecOf(json(z.object({ at: z.coerce.date() })));
     expect(codec.encode({ at: new Date(0) })).toBe('{"at":"1970-01-01T00:00:00.000Z"}');
-    expect(() => codec.encodeExact({ at: new Date(0) })).toThrow('an instance of Date');
+    expect(codec.decode(codec.encodeExact({ at: new Date(0) }))).toEqual({ at: new Date(0) });
   });
 
   it('names the fields that a schema refuses', async () => {

@@ -32,6 +32,12 @@ export class QuickParser implements Cursor {
   end = 0;
   #resting = 0;
   #misses = 0;
+  readonly #bigints: boolean;
+
+  /** With `bigints` it reads as `parseJson` does. Without, it gives up on an integer that may be big. */
+  constructor({ bigints = false } = {}) {
+    this.#bigints = bigints;
+  }
 
   /** What `JSON.parse` makes of these bytes, or undefined. */
   read(bytes: Buffer, start: number, end: number): unknown {
@@ -117,12 +123,13 @@ export class QuickParser implements Cursor {
     return undefined;
   }
 
-  #number(): number | undefined {
+  #number(): number | bigint | undefined {
     const negative = this.#skip(MINUS);
     const start = this.at;
     let value = this.#digits(0);
     const whole = this.at - start;
-    if (whole === 0 || whole > MOST_DIGITS || (whole > 1 && this.#bytes[start] === ZERO)) return undefined;
+    if (whole === 0 || (whole > 1 && this.#bytes[start] === ZERO)) return undefined;
+    if (whole > MOST_DIGITS) return this.#longInteger(negative ? start - 1 : start);
     if (this.#skip(POINT)) {
       value = this.#digits(value);
       const decimals = this.at - start - whole - 1;
@@ -132,6 +139,14 @@ export class QuickParser implements Cursor {
       value /= scale;
     }
     return negative ? -value : value;
+  }
+
+  /** If a fraction or an exponent follows, the caller gives up. */
+  #longInteger(start: number): number | bigint | undefined {
+    if (!this.#bigints) return undefined;
+    const digits = byteStringOf(this.#bytes, start, this.at);
+    const value = Number(digits);
+    return Number.isSafeInteger(value) ? value : BigInt(digits);
   }
 
   #digits(before: number): number {

@@ -20,17 +20,22 @@ const out = Buffer.allocUnsafeSlow(BYTES);
 const view = dataViewOf(out);
 const compiled = new ObjectWriters(view, write);
 let writing = false;
+let writesBigints = false;
 
 /** The four digits of each number below 10,000, as a word. */
 const DIGITS = new Int32Array(10_000).map(
   (_, n) => 0x30303030 | (n / 1000) | (((n / 100) % 10) << 8) | (((n / 10) % 10) << 16) | ((n % 10) << 24),
 );
 
-/** What `JSON.stringify` gives, if the value is small and is sure to come back from it. Else undefined. */
-export function quickStringify(value: unknown): string | undefined {
+/**
+ * What `JSON.stringify` gives, if the value is small and is sure to come back from it. Else undefined. With
+ * `bigints`, those are written as their digits.
+ */
+export function quickStringify(value: unknown, bigints = false): string | undefined {
   // A getter could come back here.
   if (writing) return undefined;
   writing = true;
+  writesBigints = bigints;
   try {
     const end = write(value, 0, 0);
     return end === GIVE_UP ? undefined : readLatin1(out, 0, end);
@@ -52,6 +57,7 @@ function write(value: unknown, at: number, depth: number): number {
 /** Apart, so that `write` is small enough to be inlined. */
 function writeOther(value: NonNullable<unknown> | undefined, at: number, depth: number): number {
   if (typeof value === 'boolean') return writeWord(value ? 'true' : 'false', at);
+  if (typeof value === 'bigint') return writesBigints ? writeWord(String(value), at) : GIVE_UP;
   if (typeof value !== 'object' || depth === DEEPEST || (value as { toJSON?: unknown }).toJSON !== undefined)
     return GIVE_UP;
   if (Array.isArray(value)) return writeArray(value, at, depth + 1);
@@ -109,6 +115,7 @@ function writeText(text: string, start: number): number {
 }
 
 function writeWord(word: string, at: number): number {
+  if (word.length > LONGEST_TEXT) return GIVE_UP;
   for (let i = 0; i < word.length; i++) out[at + i] = word.charCodeAt(i);
   return at + word.length;
 }
