@@ -4,6 +4,7 @@ import { isWeirError, reasonOf, WeirError } from '../core/errors.js';
 import type { Entry, KeyRange, Scan, Stored } from './byte-store.js';
 import { diskFailed, type Gate, rootCause, stateDamaged } from './disk-errors.js';
 import { decodeRow, diskKey, diskRange, RowEncoder, keyFromDisk } from './disk-row.js';
+import { keepPrivate } from './private-files.js';
 
 /** What `level` has on Node, beyond what its types promise for browsers too. */
 type NativeLevel = Level<Uint8Array, Buffer> & {
@@ -41,6 +42,7 @@ export class Database {
   readonly #level: NativeLevel;
   readonly #batch: ReusedBatch;
   readonly #bufferBytes: number;
+  readonly #stopKeeping: () => Promise<void>;
   /** By store, what has been put since the write buffer last filled. LevelDB's own estimate knows only table files. */
   readonly #buffered = new Map<number, number>();
   #bufferedBytes = 0;
@@ -48,7 +50,14 @@ export class Database {
   #failure: WeirError | undefined;
   #closing = false;
 
-  private constructor(directory: string, level: NativeLevel, gate: Gate, bufferBytes: number) {
+  private constructor(
+    directory: string,
+    level: NativeLevel,
+    gate: Gate,
+    bufferBytes: number,
+    stopKeeping: () => Promise<void>,
+  ) {
+    this.#stopKeeping = stopKeeping;
     this.#bufferBytes = bufferBytes;
     this.#directory = directory;
     this.#level = level;
@@ -59,7 +68,8 @@ export class Database {
   static async open(directory: string, sizes: DatabaseSizes, gate: Gate): Promise<Database> {
     const level = new Level(directory, { keyEncoding: 'buffer', valueEncoding: 'buffer', ...sizes }) as unknown;
     await gate((level as NativeLevel).open());
-    return new Database(directory, level as NativeLevel, gate, sizes.writeBufferSize);
+    const stopKeeping = await gate(keepPrivate(directory));
+    return new Database(directory, level as NativeLevel, gate, sizes.writeBufferSize, stopKeeping);
   }
 
   get closing(): boolean {
@@ -149,7 +159,7 @@ export class Database {
   async close(): Promise<void> {
     this.#closing = true;
     await this.#queue;
-    await this.#gate(this.#level.close());
+    await this.#gate(this.#level.close().finally(this.#stopKeeping));
   }
 
   #flushed(): void {

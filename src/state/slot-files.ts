@@ -1,6 +1,7 @@
 import { open, readdir, readFile, rename, rm } from 'node:fs/promises';
 import { uptime } from 'node:os';
 import { join } from 'node:path';
+import { PRIVATE_FILE } from './private-files.js';
 import { type Boot, type Identity, parseIdentity } from './slot-identity.js';
 
 export const dataPath = (slot: string): string => join(slot, 'data');
@@ -12,7 +13,7 @@ function unlessMissing(error: unknown): undefined {
 }
 
 async function sync(path: string, flags: string, text?: string): Promise<void> {
-  const file = await open(path, flags);
+  const file = await open(path, flags, PRIVATE_FILE);
   try {
     if (text !== undefined) await file.writeFile(text);
     await file.sync();

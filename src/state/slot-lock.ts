@@ -1,8 +1,9 @@
-import { mkdir, readdir, realpath, rm } from 'node:fs/promises';
+import { readdir, realpath, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Level } from 'level';
 import { isDamage } from './database.js';
 import { rootCause } from './disk-errors.js';
+import { makePrivateDirectory } from './private-files.js';
 
 /**
  * The slots that this process holds. A second attempt on a POSIX lock from the same process would free it, so it must
@@ -23,7 +24,7 @@ async function openLock(path: string): Promise<Level> {
  * process. It stands apart from the data, so that it holds while that is thrown away.
  */
 export async function lockSlot(directory: string): Promise<Unlock | undefined> {
-  await mkdir(directory, { recursive: true });
+  await makePrivateDirectory(directory);
   const path = join(await realpath(directory), 'lock');
   if (held.has(path)) return undefined;
   held.add(path);

@@ -1,8 +1,9 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { join, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { quote, WeirError } from '../core/errors.js';
 import type { Gate } from './disk-errors.js';
+import { makeStatePrivate } from './private-files.js';
 import { currentBoot, emptyTrash, listData, readIdentity, removeData, syncData, writeIdentity } from './slot-files.js';
 import { distrust, FORMAT, type Identity, newProcessId } from './slot-identity.js';
 import { lockSlot, type Unlock } from './slot-lock.js';
@@ -44,6 +45,7 @@ export async function takeSlot(stateDir: string, appId: string, slot: number | '
 
 async function enter(directory: string, appId: string, unlock: Unlock, gate: Gate): Promise<Slot> {
   try {
+    await makeStatePrivate(dirname(directory));
     const found = await readIdentity(directory);
     if (found !== undefined && found.format > FORMAT) throw tooNew(directory, found.format);
     const boot = await currentBoot();
