@@ -1,6 +1,7 @@
 import { CommanderError } from 'commander';
 import { isWeirError, reasonOf } from '../core/errors.js';
 import { type Logger, withFields } from '../core/logger.js';
+import { redacted } from '../core/redaction.js';
 import { createProgram } from './commands.js';
 import { placeOfThrow } from './load-module.js';
 import { createLogger, secretsOf } from './logs.js';
@@ -52,6 +53,6 @@ function report(error: unknown, logger: Logger): number {
   const place = placeOfThrow(thrown);
   const message = `${code}: ${reasonOf(error)}`;
   logger.error({ code }, place === undefined || message.includes(place) ? message : `${message}\nThrown at ${place}`);
-  logger.debug(thrown instanceof Error ? String(thrown.stack) : reasonOf(thrown));
+  logger.debug(thrown instanceof Error ? String(redacted(thrown).stack) : reasonOf(thrown));
   return exitStatusOf(error);
 }

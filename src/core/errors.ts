@@ -1,4 +1,5 @@
 import type { ErrorCode } from './error-code.js';
+import { isError, redacted, redactedMessage } from './redaction.js';
 
 export type { ErrorCode };
 
@@ -9,7 +10,7 @@ export class WeirError extends Error {
   readonly code: ErrorCode;
 
   constructor(code: ErrorCode, message: string, options?: { cause?: unknown }) {
-    super(`${code}: ${message}`, options);
+    super(`${code}: ${message}`, options?.cause === undefined ? options : { cause: redacted(options.cause) });
     this.code = code;
   }
 }
@@ -26,10 +27,10 @@ export function isWeirError(error: unknown, ...codes: ErrorCode[]): error is Wei
   return codes.length === 0 || codes.includes((error as WeirError).code);
 }
 
-/** What went wrong, without the code, for use inside another message. */
+/** What went wrong, without the code or any record's content, for a log or for use inside another message. */
 export function reasonOf(error: unknown): string {
-  if (isWeirError(error)) return error.message.slice(error.code.length + 2);
-  if (error instanceof Error) return error.message;
+  if (isWeirError(error)) return redactedMessage(error).slice(error.code.length + 2);
+  if (isError(error)) return redactedMessage(error);
   try {
     return typeof error === 'string' ? error : (JSON.stringify(error) ?? String(error));
   } catch {

@@ -84,7 +84,7 @@ function extractedTime(extract: NonNullable<TopicSpec['timestamp']>, value: unkn
   }
   if (typeof time === 'number' && Math.abs(time) <= Number.MAX_SAFE_INTEGER) return Math.floor(time);
   disown(time);
-  const got = typeof time === 'number' ? String(time) : sortOf(time);
+  const got = Number.isFinite(time) ? 'a number beyond 2^53' : sortOf(time);
   throw badRecord(`The topic's timestamp function gave ${got}. It must give epoch milliseconds`);
 }
 

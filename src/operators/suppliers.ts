@@ -1,5 +1,6 @@
 import { isWeirError, quote, reasonOf, WeirError } from '../core/errors.js';
 import { disown } from '../core/pending.js';
+import { learnWords } from '../core/vocabulary.js';
 import { sortOf } from '../serde/refusal.js';
 import type { Graph } from '../topology/graph.js';
 import type { TransformNode } from '../topology/stream-nodes.js';
@@ -48,6 +49,9 @@ export function newTransformer(node: TransformNode): SomeTransformer {
     );
   }
   supplied.set(transformer, node.label);
+  // Only its code, since its fields will hold data.
+  const members: unknown[] = Object.values(transformer);
+  learnWords([transformer.constructor, ...members.filter((member) => typeof member === 'function')].join());
   return transformer;
 }
 

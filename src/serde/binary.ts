@@ -34,7 +34,7 @@ function fixedSize<T>(
   const encode = (value: T): Buffer => {
     if (!accepts(value)) {
       const got =
-        typeof value === 'number' || typeof value === 'bigint' ? `the ${typeof value} ${value}` : sortOf(value);
+        Number.isFinite(value) || typeof value === 'bigint' ? `${sortOf(value)} that is not one` : sortOf(value);
       throw cannotSerialize(`Expected ${takes}, but got ${got}. Convert it, or use another serde.`);
     }
     const buffer = Buffer.allocUnsafe(size);
@@ -93,9 +93,7 @@ const SAFE_INT64_FORMAT: NumberFormat<number> = {
   read(buffer, at) {
     const value = buffer.readInt32BE(at) * WORD + buffer.readUInt32BE(at + 4);
     if (Number.isSafeInteger(value)) return value;
-    throw cannotDeserialize(
-      `${buffer.readBigInt64BE(at)} is too large for a number. Use int64(), which gives a bigint`,
-    );
+    throw cannotDeserialize('it is too large for a number. Use int64(), which gives a bigint');
   },
 };
 

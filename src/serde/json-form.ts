@@ -33,9 +33,9 @@ export function jsonFormOf(serde: SomeSerde): JsonForm {
 
 const WIRE_FORMS: Readonly<Record<string, JsonForm['toWire']>> = {
   bytes: bytesFromJson,
-  // From the text, since a parsed number has lost the digits past 2^53.
-  int64(value, text) {
-    const digits = typeof value === 'string' ? value : Number.isSafeInteger(value) ? String(value) : text.trim();
+  int64(value) {
+    const digits =
+      typeof value === 'string' || typeof value === 'bigint' || Number.isSafeInteger(value) ? String(value) : '';
     if (!/^-?\d{1,19}$/.test(digits) || BigInt.asIntN(64, BigInt(digits)) !== BigInt(digits)) {
       throw new Error('expected an integer of 64 bits');
     }
@@ -44,7 +44,8 @@ const WIRE_FORMS: Readonly<Record<string, JsonForm['toWire']>> = {
     return bytes;
   },
   double(value) {
-    const number = ['NaN', 'Infinity', '-Infinity'].includes(value as string) ? Number(value) : value;
+    const isSpelt = typeof value === 'bigint' || ['NaN', 'Infinity', '-Infinity'].includes(value as string);
+    const number = isSpelt ? Number(value) : value;
     if (typeof number !== 'number') throw new Error('expected a number');
     const bytes = Buffer.alloc(8);
     bytes.writeDoubleBE(number);

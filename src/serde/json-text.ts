@@ -1,8 +1,11 @@
 // JSON as other programs read and write it: an integer keeps all its digits.
+import { PUNCTUATION } from '../core/json-punctuation.js';
 import { cannotDeserialize } from './refusal.js';
 
-/** 2^53 has 16 digits. */
-const LONG_DIGITS = /\d{16}/;
+const { ZERO, NINE, POINT, QUOTE } = PUNCTUATION;
+
+/** Of 2^53, which starts with a 9. */
+const DIGITS = 16;
 const QUOTE_OR_NUMBER = /\\.|"|-?\d[\d.eE+-]*/g;
 const INTEGER = /^-?\d+$/;
 
@@ -11,9 +14,9 @@ export function parsePlainJson(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {
-    const position = /in JSON at position (\d+)[^"]*$/.exec((error as Error).message)?.[1];
+    const position = /JSON at position (\d+)[^"]*$/.exec((error as Error).message)?.[1];
     throw cannotDeserialize(
-      `it is not JSON${position === undefined ? '' : `, from character ${Number(position) + 1} on`}`,
+      `it is not JSON${position === undefined ? '' : `: character ${Number(position) + 1} is out of place`}`,
     );
   }
 }
@@ -24,8 +27,23 @@ export function parseJson(text: string): unknown {
   return mayHoldBigIntegers(text) ? withBigIntegers(value, text) : value;
 }
 
+/** It looks at one character in 16, since one of those lies in every run of digits that is long enough. */
 export function mayHoldBigIntegers(text: string): boolean {
-  return LONG_DIGITS.test(text);
+  for (let at = DIGITS - 1; at < text.length; at += DIGITS) {
+    if (!isDigit(text, at)) continue;
+    let start = at;
+    while (start > 0 && isDigit(text, start - 1)) start--;
+    while (at < text.length && isDigit(text, at)) at++;
+    if (at - start < (text.charCodeAt(start) === NINE ? DIGITS : DIGITS + 1)) continue;
+    const before = text.charCodeAt(start - 1);
+    if (before !== POINT && before !== QUOTE) return true;
+  }
+  return false;
+}
+
+function isDigit(text: string, at: number): boolean {
+  const code = text.charCodeAt(at);
+  return code >= ZERO && code <= NINE;
 }
 
 /**
@@ -67,6 +85,15 @@ export function stringifyJson(value: unknown, writeLeaf: (leaf: unknown) => stri
 
 function withDigits(leaf: unknown): string {
   return typeof leaf === 'bigint' ? String(leaf) : JSON.stringify(leaf);
+}
+
+/** As `stringifyJson`, but a number from 2^53 on has an exponent, or `parseJson` would take it for a bigint. */
+export function stringifyKeepingTypes(value: unknown): string {
+  return stringifyJson(value, (leaf) => (isBigNumber(leaf) ? leaf.toExponential() : withDigits(leaf)));
+}
+
+function isBigNumber(value: unknown): value is number {
+  return typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER;
 }
 
 export function isPlain(value: object): boolean {

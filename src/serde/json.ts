@@ -1,18 +1,19 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { type Payload, toByteString } from '../core/bytes.js';
-import { quote, WeirError } from '../core/errors.js';
+import { WeirError } from '../core/errors.js';
 import { isThenable } from '../core/pending.js';
+import { learnWordsOf } from '../core/vocabulary.js';
 import { builtIn } from './codec.js';
 import { checkJson, isPlainJson, isTooDeep, type JsonPlace, MAX_JSON_DEPTH } from './json-check.js';
-import { parseJson, stringifyJson } from './json-text.js';
+import { mayHoldBigIntegers, parseJson, stringifyJson, stringifyKeepingTypes } from './json-text.js';
 import { QuickParser } from './quick/parse.js';
 import { quickStringify } from './quick/stringify.js';
-import { cannotDeserialize, fieldName } from './refusal.js';
+import { cannotDeserialize } from './refusal.js';
+import { accepted } from './schema-issues.js';
 import type { Serde, SomeSerde } from './serde.js';
-import { isMarked, parseStored, stringifyStored } from './stored-json.js';
+import { isSameOnTopics, parseStored, stringifyStored } from './stored-json.js';
 import { readText, textOf, textOfKey } from './string.js';
 
-const ISSUES_SHOWN = 3;
 const BINARY =
   "it is not JSON, but starts with a zero byte. Use the serde that wrote it, such as safeInt64() for a count, or a schema registry's";
 
@@ -36,14 +37,17 @@ function stringify(value: unknown, place: JsonPlace): string {
 }
 
 function jsonSerde(place: JsonPlace): SomeSerde {
-  const encode = (value: unknown): string => stringify(value, place);
+  const encode = (value: unknown): string => {
+    const text = stringify(value, place);
+    return mayHoldBigIntegers(text) ? stringifyKeepingTypes(value) : text;
+  };
   const decode = (payload: Payload): unknown => ofStores.parse(payload) ?? parseStored(textOf(payload));
   return builtIn(
     'json',
     {
       encode,
       encodeExact: stringifyStored,
-      fromExact: (payload) => (isMarked(payload) ? encode(decode(payload)) : payload),
+      fromExact: (payload) => (isSameOnTopics(payload) ? payload : encode(decode(payload))),
       encodeKey: (key) => toByteString(stringify(key, 'topic')),
     },
     {
@@ -74,23 +78,10 @@ export function json<T = unknown>(schema?: StandardSchemaV1<unknown, T>): Serde<
       'The argument of json() is not a Standard Schema. Give a schema of zod, valibot or arktype, or nothing.',
     );
   }
+  learnWordsOf(schema);
   const validate = (value: unknown): T | Promise<T> => {
     const result = standard.validate(value);
-    return isThenable(result) ? Promise.resolve(result).then(accepted) : accepted(result);
+    return isThenable(result) ? Promise.resolve(result).then((late) => accepted(late, value)) : accepted(result, value);
   };
   return Object.freeze({ ...(CHECKED as Serde<T>), validate });
-}
-
-function accepted<T>(result: StandardSchemaV1.Result<T>): T {
-  if (!result.issues) return result.value;
-  const shown = result.issues.slice(0, ISSUES_SHOWN).map(describeIssue);
-  const more = result.issues.length - shown.length;
-  throw cannotDeserialize(shown.join('; ') + (more > 0 ? `; and ${more} more` : ''), result.issues);
-}
-
-function describeIssue({ path = [], message }: StandardSchemaV1.Issue): string {
-  // A schema's message may repeat the record's own text.
-  const reason = message.slice(0, 200).replace(/\p{Cc}/gu, ' ');
-  const steps = Array.from(path, (step) => (typeof step === 'object' ? step.key : step));
-  return steps.length === 0 ? reason : `field ${quote(fieldName(steps))}: ${reason}`;
 }

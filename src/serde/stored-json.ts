@@ -1,10 +1,16 @@
 // JSON as stores and internal topics hold it. Its three forms differ in their first byte, and `JSON.stringify` starts no
 // text with a blank or a tilde. See "JSON values" in docs/reference/stored-bytes.md.
 import { types } from 'node:util';
-import type { Payload } from '../core/bytes.js';
+import { type Payload, readLatin1 } from '../core/bytes.js';
 import { WeirError } from '../core/errors.js';
 import { checkJson, isPlainJson } from './json-check.js';
-import { mayHoldBigIntegers, parsePlainJson, stringifyJson, withBigIntegers } from './json-text.js';
+import {
+  mayHoldBigIntegers,
+  parsePlainJson,
+  stringifyJson,
+  stringifyKeepingTypes,
+  withBigIntegers,
+} from './json-text.js';
 import { quickStringify } from './quick/stringify.js';
 import { cannotDeserialize } from './refusal.js';
 
@@ -13,7 +19,7 @@ const LONGS = ' ';
 /** Before a version and JSON with tags, and at the start of each string in it that is a tag. */
 const TAG = '~';
 const VERSION = 1;
-const [LONGS_BYTE, TAG_BYTE] = Buffer.from(LONGS + TAG);
+const TAG_CODE = TAG.charCodeAt(0);
 
 const UNTAG: Readonly<Record<string, (text: string) => unknown>> = {
   [TAG]: (text) => TAG + text,
@@ -27,10 +33,10 @@ export function stringifyStored(value: unknown): string {
   return quickStringify(value) ?? (isPlainJson(value) ? JSON.stringify(value) : withTypes(value));
 }
 
-/** Whether it is in a form of weir's own, which no user's topic may get. */
-export function isMarked(payload: Payload): boolean {
-  const first = typeof payload === 'string' ? payload.charCodeAt(0) : payload[0];
-  return first === TAG_BYTE || first === LONGS_BYTE;
+/** Whether a user's topic has the same text for the value. */
+export function isSameOnTopics(payload: Payload): boolean {
+  const text = typeof payload === 'string' ? payload : readLatin1(payload, 0, payload.length);
+  return text.charCodeAt(0) !== TAG_CODE && !mayHoldBigIntegers(text);
 }
 
 export function parseStored(text: string): unknown {
@@ -47,12 +53,11 @@ function withTypes(value: unknown): string {
     needsTags ||= !survivesAsJson(leaf);
     return JSON.stringify(tag(leaf));
   });
-  return needsTags ? TAG + VERSION + ':' + tagged : LONGS + stringifyJson(value);
+  return needsTags ? TAG + VERSION + ':' + tagged : LONGS + stringifyKeepingTypes(value);
 }
 
 function survivesAsJson(leaf: unknown): boolean {
   if (typeof leaf === 'bigint') return !Number.isSafeInteger(Number(leaf));
-  if (typeof leaf === 'number') return Math.abs(leaf) <= Number.MAX_SAFE_INTEGER;
   return typeof leaf !== 'object' || leaf === null;
 }
 

@@ -4,6 +4,7 @@ import { quote, reasonOf, WeirError } from '../core/errors.js';
 import { parseIsoTime } from '../core/iso-time.js';
 import { codecOf } from '../serde/codec.js';
 import { jsonFormOf } from '../serde/json-form.js';
+import { parseJson } from '../serde/json-text.js';
 import type { StoreSpec } from '../topology/node.js';
 
 const DEFAULT_LIMIT = 100;
@@ -30,7 +31,7 @@ function decoded(text: string): string {
 export function keyFrom(text: string, { key: serde, name }: StoreSpec): unknown {
   const parsed = (): unknown => {
     try {
-      return JSON.parse(text);
+      return parseJson(text);
     } catch {
       return text;
     }

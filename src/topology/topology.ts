@@ -1,4 +1,5 @@
 import { WeirError } from '../core/errors.js';
+import { learnWordsOf } from '../core/vocabulary.js';
 import { sortOf } from '../serde/refusal.js';
 import type { Graph } from './graph.js';
 
@@ -28,7 +29,9 @@ export function isTopology(value: unknown): value is Topology<unknown> {
 /** Runs the topology's definition. Each call gives a new graph. */
 export function graphOf<Deps>(topology: Topology<Deps>, deps: Deps): Graph {
   checkTopology(topology);
-  return (topology as Buildable<Deps>)[BUILD](deps);
+  const graph = (topology as Buildable<Deps>)[BUILD](deps);
+  learnWordsOf(graph);
+  return graph;
 }
 
 export function checkTopology(given: unknown): void {

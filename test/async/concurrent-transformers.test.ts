@@ -149,7 +149,7 @@ describe('a transformer that shares the store of a concurrent one', () => {
     ],
   ])('may not write another key for %s, since a call in flight would overwrite it', async (_, transformer) => {
     const { send } = await run(beside(transformer));
-    await expect(send(['a', 1])).rejects.toThrow(/^WEIR_OTHER_KEY: .*"plain" wrote the key "b" of the store "totals"/);
+    await expect(send(['a', 1])).rejects.toThrow(/^WEIR_OTHER_KEY: .*"plain" wrote another key of the store "totals"/);
   });
 
   it('may read any key, and write any in init', async () => {

@@ -78,7 +78,7 @@ describe('a source', () => {
     [undefined, 'WEIR_BAD_PAGE'],
     [{ items: [] }, 'WEIR_BAD_PAGE'],
     [{ records: ['a'], cursor: 1 }, 'WEIR_BAD_PAGE'],
-    [page(new Date(0), 1), 'WEIR_CANNOT_SERIALIZE'],
+    [page(new Map(), 1), 'WEIR_CANNOT_SERIALIZE'],
   ])('fails at %j', async (answer, code) => {
     await eventually(() => expect(run(source(() => answer)).then(({ send }) => send())).rejects.toThrow(code));
   });
@@ -93,7 +93,7 @@ it('keeps the cursor of a source whose fetch changes it in place', async () => {
 });
 
 it('refuses a first cursor that is not JSON when the topology is built', async () => {
-  const define = (_, builder) => builder.source('feed', { ...serdes, fetch() {}, start: new Date(0) });
+  const define = (_, builder) => builder.source('feed', { ...serdes, fetch() {}, start: new Map() });
   await expect(run(define)).rejects.toThrow(/^WEIR_BAD_TOPOLOGY: The option start of source "feed"/);
 });
 

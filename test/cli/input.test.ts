@@ -8,6 +8,7 @@ import { isWeirError } from '../../src/core/errors.js';
 import { openInput, readEntries } from '../../src/cli/input/input-file.js';
 import { compact, membersOf } from '../../src/cli/input/json-span.js';
 import { Splitter } from '../../src/cli/input/splitter.js';
+import { parseJson } from '../../src/serde/json-text.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'weir-input-'));
 afterAll(() => rmSync(folder, { recursive: true }));
@@ -72,7 +73,7 @@ describe('an input file', () => {
         const { entries, error } = await read(bytes, size);
         expect(error).toBeUndefined();
         expect(entries.map((entry) => entry.text)).toEqual(lines(values));
-        expect(entries.map((entry) => entry.value)).toEqual(values);
+        expect(entries.map((entry) => entry.value)).toEqual(lines(values).map(parseJson));
       }),
       runs,
     ));
@@ -86,7 +87,7 @@ describe('an input file', () => {
         const [whole, pieces] = [await read(damaged), await read(damaged, size)];
         for (const { entries, error } of [whole, pieces]) {
           expect(error === undefined || isWeirError(error, 'WEIR_CANNOT_READ_INPUT')).toBe(true);
-          for (const { text, value, problem } of entries) if (!problem) expect(JSON.parse(text)).toEqual(value);
+          for (const { text, value, problem } of entries) if (!problem) expect(parseJson(text)).toEqual(value);
         }
         if (!whole.error) expect(outline(pieces.entries)).toEqual(outline(whole.entries));
       }),

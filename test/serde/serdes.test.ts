@@ -23,6 +23,11 @@ describe('the built-in serdes', () => {
     expect(hex(serde, value)).toBe(expected);
   });
 
+  // A number from 2^53 on is spelt in one way as a key, and in another as a value: see json-types.test.ts.
+  const plainJson = fc
+    .json({ stringUnit: 'binary' })
+    .filter((text) => !/(?<![.\d])\d{16}/.test(text))
+    .map((text) => JSON.parse(text));
   const custom = { format: 'upper', serialize: (text) => Buffer.from(text), deserialize: (bytes) => bytes.toString() };
   it.each([
     ['string', string(), fc.string({ unit: 'binary' })],
@@ -31,7 +36,7 @@ describe('the built-in serdes', () => {
     ['int64', int64(), fc.bigInt(-(2n ** 63n), 2n ** 63n - 1n)],
     ['safeInt64', safeInt64(), fc.maxSafeInteger()],
     ['double', double(), fc.double()],
-    ['json', json(), fc.json({ stringUnit: 'binary' }).map((text) => JSON.parse(text))],
+    ['json', json(), plainJson],
     ['a custom serde', custom, fc.string({ unit: 'binary' })],
   ])('%s gives the same bytes and values by every path', (_, serde, values) => {
     const codec = codecOf(serde);

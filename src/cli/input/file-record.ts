@@ -8,6 +8,7 @@ import type { Node } from '../../topology/graph.js';
 import type { TopicSpec } from '../../topology/node.js';
 import { codecsOf, keySerdeOf } from '../../topology/topic.js';
 import { bytesFromJson, type JsonForm, jsonFormOf } from '../../serde/json-form.js';
+import { stringifyJson } from '../../serde/json-text.js';
 import { membersOf } from './json-span.js';
 import type { Entry } from './splitter.js';
 
@@ -92,15 +93,12 @@ export function looksWhole(value: unknown): value is Record<string, unknown> {
 
 function headersOf(json: unknown): RecordHeaders {
   const pairs: unknown[] = Array.isArray(json) ? json : typeof json === 'object' ? Object.entries(json!) : [json];
-  return pairs.map((pair) => {
+  return pairs.map((pair, i) => {
     if (!Array.isArray(pair) || pair.length !== 2 || typeof pair[0] !== 'string') {
       throw new Error('field "headers": expected pairs, as in [["name", "value"]]');
     }
     const name = pair[0];
-    return [
-      name,
-      pair[1] === null ? null : attempt(`the header ${quote(name)} is invalid`, () => bytesFromJson(pair[1])),
-    ];
+    return [name, pair[1] === null ? null : attempt(`header ${i + 1} is invalid`, () => bytesFromJson(pair[1]))];
   });
 }
 
@@ -128,7 +126,7 @@ function withKey(inlet: Inlet, wire: Payload | null, value: unknown, parts: Part
   const given = parts.key;
   if (given !== undefined && given.value !== null) {
     // Keys are equal when their bytes are, so one of JSON is spelt as the topology would spell it.
-    const text = typeof given.value === 'object' ? JSON.stringify(given.value) : given.text;
+    const text = typeof given.value === 'object' ? stringifyJson(given.value) : given.text;
     const bytes = attempt('the key is invalid', () => keyForm.toWire(given.value, text));
     const key = attempt('the key is invalid', () => keyForm.toValue(given.value, bytes));
     const finish = (checked: unknown): FileRecord => withTime(inlet, toByteString(bytes), checked, wire, value, parts);

@@ -1,4 +1,5 @@
-import { quote, reasonOf } from '../../core/errors.js';
+import { parseJson } from '../../serde/json-text.js';
+import { reasonOf } from '../../core/errors.js';
 import { compact, MAX_DEPTH, MORE, TOO_DEEP, valueEnd } from './json-span.js';
 import { NOT_TEXT } from './text.js';
 
@@ -93,7 +94,7 @@ export class Splitter {
     if (this.#state === 'closed') return this.#fail('there is more text after the "]" that closes the array');
     if (char === ']') return this.#enter('closed', 1);
     if (this.#state !== 'comma') return this.#takeValue();
-    return char === ',' ? this.#enter('element', 1) : this.#fail(`the array lacks a "," before ${quote(char)}`);
+    return char === ',' ? this.#enter('element', 1) : this.#fail('the array lacks a "," before this record');
   }
 
   /** An array with another value after it is a record. Otherwise its elements are the records. */
@@ -115,7 +116,7 @@ export class Splitter {
       for (let end; (end = text.indexOf('\n', at)) > at && end - at <= longest; at = end + 1) {
         if (text[at] !== '{' || text[end - 1] !== '}') break;
         const line = text.slice(at, end);
-        this.#entries.push({ line: this.#line, text: line, value: JSON.parse(line) as unknown });
+        this.#entries.push({ line: this.#line, text: line, value: parseJson(line) });
         this.#line++;
       }
     } catch {
@@ -148,11 +149,11 @@ export class Splitter {
     const text = this.#text.slice(start, end);
     const oneLine = !text.includes('\n');
     try {
-      const value: unknown = JSON.parse(text);
+      const value = parseJson(text);
       this.#entries.push({ line: this.#line, text: oneLine ? text : compact(text), value });
     } catch (error) {
-      if (!this.#inArray) return oneLine ? this.#refuseLine() : this.#refuse(notJson(text, reasonOf(error)));
-      this.#entries.push({ line: this.#line, text, value: undefined, problem: notJson(text, reasonOf(error)) });
+      if (!this.#inArray) return oneLine ? this.#refuseLine() : this.#refuse(notJson(text, flawOf(error)));
+      this.#entries.push({ line: this.#line, text, value: undefined, problem: notJson(text, flawOf(error)) });
     }
     return this.#enter(this.#inArray ? 'comma' : 'values', end - start);
   }
@@ -161,9 +162,9 @@ export class Splitter {
     if (!this.#text.includes('\n', this.#at) && this.#awaits(MORE)) return false;
     const line = this.#restOfLine();
     try {
-      JSON.parse(line);
+      parseJson(line);
     } catch (error) {
-      if (!/^[{[]\s*$/.test(line)) return this.#refuse(notJson(line, reasonOf(error)));
+      if (!/^[{[]\s*$/.test(line)) return this.#refuse(notJson(line, flawOf(error)));
     }
     return this.#refuse(notJson(line, 'other text follows its end'));
   }
@@ -240,6 +241,10 @@ function afterBlanks(text: string, from: number): number {
 function notJson(text: string, reason: string): string {
   if (text.includes(NOT_TEXT)) return 'the record holds bytes that are not valid text. Save the file as UTF-8';
   const advice = /^\p{L}/u.test(text) ? '. If it is text, put it in double quotes' : '';
-  // V8 quotes the text raw, control characters and all.
-  return `the record is not valid JSON: ${reason.replace(/\p{Cc}+/gu, ' ')}${advice}`;
+  return `the record is not valid JSON${reason && `: ${reason}`}${advice}`;
+}
+
+/** What `parseJson` says beyond that the text is not JSON. */
+function flawOf(error: unknown): string {
+  return reasonOf(error).replace(/^it is not JSON(: )?/, '');
 }

@@ -127,11 +127,10 @@ export class KeyedCalls extends Calls {
   }
 
   #otherKey(spec: StoreSpec, key?: ByteString): WeirError {
-    const shown = key === undefined ? undefined : quote(Buffer.from(key, 'latin1').toString());
     const what = spec.kind === 'timers' ? 'the timer of' : `the store ${quote(spec.name)} at`;
     return new WeirError(
       'WEIR_OTHER_KEY',
-      `${quote(this.#label)} ${shown ? `touched ${what} the key ${shown}` : `scanned the store ${quote(spec.name)}`}. ` +
+      `${quote(this.#label)} ${key !== undefined ? `touched ${what} another key` : `scanned the store ${quote(spec.name)}`}. ` +
         'With a concurrency above 1, a record or a timer may touch only its own key, and a tick none. ' +
         'Re-key and repartition first, or leave out concurrency.',
     );

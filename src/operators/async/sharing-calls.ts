@@ -32,7 +32,7 @@ export class SharingCalls extends Calls {
     const own = (key: ByteString): ByteString => {
       const reach = this.#reach;
       if (!custody.concurrent || reach === 'all' || (reach && custody.bytesOf(reach.key) === key)) return key;
-      throw this.#otherKey(spec, key);
+      throw this.#otherKey(spec);
     };
     const checked: ByteStore = {
       index: store.index,
@@ -44,10 +44,10 @@ export class SharingCalls extends Calls {
     return super.guard(checked, spec);
   }
 
-  #otherKey(spec: StoreSpec, key: ByteString): WeirError {
+  #otherKey(spec: StoreSpec): WeirError {
     return new WeirError(
       'WEIR_OTHER_KEY',
-      `${quote(this.#label)} wrote the key ${quote(Buffer.from(key, 'latin1').toString())} of the store ` +
+      `${quote(this.#label)} wrote another key of the store ` +
         `${quote(spec.name)}, which it shares with a concurrent transformer. There, a record or a timer may write only ` +
         'its own key, and a tick none. Re-key and repartition first, use a timer or a ttl, or leave out concurrency.',
     );

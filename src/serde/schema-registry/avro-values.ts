@@ -64,7 +64,7 @@ function checkPart(type: AvroType | undefined, value: unknown, path: Path, step:
   path.pop();
 }
 
-/** avsc gives instances of classes that it makes, and bigints, both of which a JSON store would refuse. */
+/** avsc gives instances of classes that it makes, which a JSON store would refuse. */
 export function plain(value: unknown, longs: Longs): unknown {
   if (typeof value === 'bigint') return fromLong(value, longs);
   if (typeof value !== 'object' || value === null || Buffer.isBuffer(value)) return value;

@@ -1,7 +1,9 @@
 import type { Ajv, AnySchema, ValidateFunction } from 'ajv';
 import { quote } from '../../core/errors.js';
+import { isPlainJson } from '../json-check.js';
+import { stringifyJson } from '../json-text.js';
 import { json } from '../json.js';
-import { cannotDeserialize, cannotSerialize } from '../refusal.js';
+import { cannotDeserialize, cannotSerialize, fieldName } from '../refusal.js';
 import { type Dialect, peer } from './dialect.js';
 import type { Source } from './schemas.js';
 
@@ -13,19 +15,26 @@ export const jsonSchemaDialect: Dialect = {
   async encoder(source) {
     const fits = await compile(source);
     return (value) => {
-      if (!fits(value)) throw cannotSerialize(complaint(fits));
-      return JSON_TEXT.serialize(value);
+      // First, since it refuses a cycle.
+      const bytes = JSON_TEXT.serialize(value);
+      if (!fits(rounded(value))) throw cannotSerialize(complaint(fits, value));
+      return bytes;
     };
   },
   async decoder(writer, reader) {
     const fits = await compile(reader ?? writer);
     return (payload) => {
       const value = JSON_TEXT.deserialize(payload);
-      if (!fits(value)) throw cannotDeserialize(complaint(fits));
+      if (!fits(rounded(value))) throw cannotDeserialize(complaint(fits, value));
       return value;
     };
   },
 };
+
+/** Ajv knows no bigint. A schema's own limits are rounded in the same way. */
+function rounded(value: unknown): unknown {
+  return isPlainJson(value) ? value : JSON.parse(stringifyJson(value));
+}
 
 async function compile({ text, imports }: Source): Promise<ValidateFunction> {
   const schema = JSON.parse(text) as AnySchema;
@@ -55,8 +64,23 @@ async function validatorFor(draft: string): Promise<typeof Ajv> {
   return (await peer('ajv', import('ajv'))).Ajv;
 }
 
-function complaint({ errors }: ValidateFunction): string {
+/** Ajv's messages repeat only the schema. */
+function complaint({ errors }: ValidateFunction, value: unknown): string {
   const { instancePath = '', message = 'does not fit the schema' } = errors?.[0] ?? {};
-  const place = instancePath === '' ? 'it' : `field ${quote(instancePath.slice(1).replaceAll('/', '.'))}`;
+  const place = instancePath === '' ? 'it' : `field ${quote(fieldName(stepsOf(instancePath, value)))}`;
   return `${place} ${message.slice(0, 200).replace(/\p{Cc}/gu, ' ')}`;
+}
+
+/** A JSON pointer does not tell an array's index from a map's key. */
+function stepsOf(pointer: string, value: unknown): PropertyKey[] {
+  let within = value;
+  return pointer
+    .split('/')
+    .slice(1)
+    .map((escaped) => {
+      const name = escaped.replaceAll('~1', '/').replaceAll('~0', '~');
+      const step = Array.isArray(within) ? Number(name) : name;
+      within = (within as Record<PropertyKey, unknown>)[step];
+      return step;
+    });
 }

@@ -31,6 +31,8 @@ const MAX_DECODERS = 1000;
 /** One of a registry's replicas can learn of a schema after the record that uses it has arrived. */
 const WAITS_FOR_REPLICA_MS = [100, 400, 1500];
 const UNKNOWN_ID_REMEMBERED_MS = 60_000;
+const LIBRARY_FLAWS =
+  /^(truncated buffer|trailing data|index out of range|invalid (wire type|union index)|Maximum call stack)/;
 
 export function registrySerde<T>(
   registry: Connection,
@@ -43,6 +45,7 @@ export function registrySerde<T>(
   const own: Schema | undefined = schema === undefined ? undefined : { type: dialect.type, text, references };
   const decoders = new Map<number, Decode | Promise<Decode>>();
   let writer: { readonly id: number; readonly subject: string; readonly encode: Encode } | undefined;
+  const readSubjects = new Set<string>();
   let isWritten = false;
   // For keys that are only read, these two matter only once one is written, to a store or an internal topic.
   let lack: string | undefined;
@@ -55,6 +58,8 @@ export function registrySerde<T>(
     if (found.type !== dialect.type) {
       return refusing(`its schema, ${id}, is of the type ${quote(String(found.type))}, not ${dialect.type}`);
     }
+    // A later version's migration rules say how this one becomes the reader's.
+    if (own) for (const subject of readSubjects) await latestId(registry, subject, true).catch(unlessRefused);
     const written = await sourceOf(registry, found, true);
     const wanted = own && (await sourceOf(registry, own, true));
     return compiled(dialect.decoder(written, wanted), `the schema with the id ${id}`);
@@ -119,13 +124,16 @@ export function registrySerde<T>(
     const ownSource = own && (await sourceOf(registry, own, false));
     const ownEncode = ownSource && (await compiled(dialect.encoder(ownSource), what));
     const ownDecode = ownSource && (await compiled(dialect.decoder(ownSource, ownSource), what));
-    // A key that is only read is still written, to stores and internal topics.
-    if (!writes && !isKey) return;
-
     const subject = options.subject ?? `${topic}-${isKey ? 'key' : 'value'}`;
+    // A key that is only read is still written, to stores and internal topics.
+    if (!writes && !isKey) return void readSubjects.add(subject);
+
     // Looking first needs no right to write, and works while the registry is read-only.
-    let id = await (own ? idOf(registry, subject, own, false) : latestId(registry, subject));
-    if (own && writes && register) id ??= await idOf(registry, subject, own, true);
+    let id = own && (await idOf(registry, subject, own, false));
+    // Asked also with a schema of its own, which must not get round the rules that the subject has gained since.
+    const newest = await latestId(registry, subject);
+    if (own === undefined) id = newest;
+    else if (writes && register) id ??= await idOf(registry, subject, own, true);
     if (id === undefined) {
       lack = own
         ? `the registry's subject ${quote(subject)} does not hold ${what}. Register the schema first.`
@@ -133,6 +141,8 @@ export function registrySerde<T>(
       if (!writes) return;
       throw badSchema(lack);
     }
+    // The registry adds the rules of its configuration to what is registered, and may answer with just the id.
+    if (own && id !== newest) await schemaById(registry, id, false);
     const source = ownSource ?? (await latestSource(id, subject));
     const latest = `the latest schema of ${quote(subject)}`;
     const encode = ownEncode ?? (await compiled(dialect.encoder(source), latest));
@@ -160,6 +170,11 @@ export function registrySerde<T>(
   return Object.freeze({ format: dialect.format, serialize, deserialize, prepare, ...validate }) as Serde<T>;
 }
 
+/** A login that reads by id need not have the right to see the topic's subject. */
+function unlessRefused(error: unknown): void {
+  if (!isWeirError(error, 'WEIR_REGISTRY_REFUSED')) throw error;
+}
+
 function refusing(reason: string): Decode {
   return () => {
     throw cannotDeserialize(reason);
@@ -176,9 +191,7 @@ function decoded(decode: Decode, payload: Buffer): unknown {
   try {
     return decode(payload);
   } catch (error) {
-    throw isWeirError(error)
-      ? error
-      : cannotDeserialize(`it does not fit its schema: ${quote(reasonOf(error))}`, error);
+    throw isWeirError(error) ? error : cannotDeserialize(`it does not fit its schema${flawOf(error)}`);
   }
 }
 
@@ -186,6 +199,12 @@ function encoded(encode: Encode, value: unknown): Uint8Array {
   try {
     return encode(value);
   } catch (error) {
-    throw isWeirError(error) ? error : cannotSerialize(`it does not fit the schema: ${quote(reasonOf(error))}`);
+    throw isWeirError(error) ? error : cannotSerialize(`it does not fit the schema${flawOf(error)}`);
   }
+}
+
+/** avsc and protobufjs go on to repeat the value, and so their errors are not kept as a cause either. */
+function flawOf(error: unknown): string {
+  const [flaw] = LIBRARY_FLAWS.exec(reasonOf(error)) ?? [];
+  return flaw === undefined ? '' : `: ${quote(flaw)}`;
 }

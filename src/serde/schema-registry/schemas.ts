@@ -1,5 +1,8 @@
+// Each answer that has rules is refused here, so that none is used without them.
 import { quote, WeirError } from '../../core/errors.js';
+import { learnWords } from '../../core/vocabulary.js';
 import type { Connection } from './connection.js';
+import { refuseRules } from './rules.js';
 
 /** A schema in the registry that another one imports. */
 export interface SchemaReference {
@@ -29,11 +32,15 @@ const MAX_IMPORTS = 1000;
 
 const subjectPath = (subject: string): string => `/subjects/${encodeURIComponent(subject)}`;
 
-function readId({ id }: Body): number | undefined {
-  return typeof id === 'number' && (id | 0) === id ? id : undefined;
+function idReader(what: string): (body: Body) => number | undefined {
+  return ({ id, ruleSet }) => {
+    refuseRules(ruleSet, what);
+    return typeof id === 'number' && (id | 0) === id ? id : undefined;
+  };
 }
 
-function readSchema({ schema, schemaType, references }: Body): Schema | undefined {
+function readSchema({ schema, schemaType, references, ruleSet }: Body, what: string): Schema | undefined {
+  refuseRules(ruleSet, what);
   if (typeof schema !== 'string') return undefined;
   return {
     type: (schemaType ?? 'AVRO') as SchemaType,
@@ -42,13 +49,15 @@ function readSchema({ schema, schemaType, references }: Body): Schema | undefine
   };
 }
 
-export function schemaById(registry: Connection, id: number): Promise<Schema | undefined> {
-  return registry.ask({ path: `/schemas/ids/${id}`, purpose: `give schema ${id}`, read: readSchema, patient: true });
+export function schemaById(registry: Connection, id: number, patient = true): Promise<Schema | undefined> {
+  const read = (body: Body): Schema | undefined => readSchema(body, `the schema with the id ${id}`);
+  return registry.ask({ path: `/schemas/ids/${id}`, purpose: `give schema ${id}`, read, patient });
 }
 
-export function latestId(registry: Connection, subject: string): Promise<number | undefined> {
+export function latestId(registry: Connection, subject: string, patient = false): Promise<number | undefined> {
   const path = `${subjectPath(subject)}/versions/latest`;
-  return registry.ask({ path, purpose: `show the subject ${quote(subject)}`, read: readId, patient: false });
+  const read = idReader(`the latest schema of ${quote(subject)}`);
+  return registry.ask({ path, purpose: `show the subject ${quote(subject)}`, read, patient });
 }
 
 /** The schema's id under the subject. With `register`, it is added to the subject if it is new. */
@@ -63,7 +72,7 @@ export function idOf(
     // Registries from before Protobuf and JSON Schema know neither of these fields.
     body: { schema: text, ...(type !== 'AVRO' && { schemaType: type }), ...(references.length > 0 && { references }) },
     purpose: `${register ? 'register' : 'look up'} the schema under the subject ${quote(subject)}`,
-    read: readId,
+    read: idReader(`the schema that the subject ${quote(subject)} holds`),
     patient: false,
   });
 }
@@ -78,13 +87,15 @@ export async function sourceOf(registry: Connection, schema: Schema, patient: bo
       const what = `version ${version} of the subject ${quote(subject)}`;
       // Records outlive a soft delete of the schemas that they need.
       const path = `${subjectPath(subject)}/versions/${encodeURIComponent(version)}?deleted=true`;
-      const found = await registry.ask({ path, purpose: `give ${what}`, read: readSchema, patient });
+      const read = (body: Body): Schema | undefined => readSchema(body, `${what}, which a schema imports,`);
+      const found = await registry.ask({ path, purpose: `give ${what}`, read, patient });
       if (!found) throw badSchema(`a schema imports ${what}, which the registry lacks. Register that first.`);
       await visit(found);
       imports.push({ name, text: found.text });
     }
   };
   await visit(schema);
+  for (const { text } of [schema, ...imports]) learnWords(text);
   return { text: schema.text, imports };
 }
 

@@ -141,9 +141,9 @@ describe('JSON Schema', () => {
     const references = [{ name: 'count.json', subject: 'count', version: 1 }];
     const serde = await writing(schemaRegistry({ url: server.url }).jsonSchema({ schema, references }));
     expect(serde.deserialize(serde.serialize([1]))).toEqual([1]);
-    expect(() => serde.serialize(['x'])).toThrow('WEIR_CANNOT_SERIALIZE: field "0" must be integer');
+    expect(() => serde.serialize(['x'])).toThrow('WEIR_CANNOT_SERIALIZE: field "[0]" must be integer');
     const wrong = framed(2, Buffer.from('["x"]').toString('hex'));
-    expect(() => serde.deserialize(wrong)).toThrow('WEIR_CANNOT_DESERIALIZE: field "0" must be integer');
+    expect(() => serde.deserialize(wrong)).toThrow('WEIR_CANNOT_DESERIALIZE: field "[0]" must be integer');
   });
 
   test("takes draft 4's id, and a pattern with a needless escape", async () => {
