@@ -4,17 +4,23 @@ import { codecOf } from '../../serde/codec.js';
 import type { RowsNode } from '../../topology/table-nodes.js';
 import { ttlOf } from '../../topology/ttl.js';
 import type { Operator, Scope, Step } from '../operator.js';
+import { storeKindOf } from '../stores/kinds.js';
 import { changeOf } from '../tables/change.js';
 import { Expiry } from './expiry.js';
 
 type Factory<N> = (node: N, next: Step, scope: Scope) => Operator;
 
-/** Makes a table whose store has a ttl send a delete for each row that expires, so that all that it feeds follows. */
+/** Gives a table the duties of its store. With a ttl it sends a delete for each row that expires, so that all that it feeds follows. */
 export function expiring<N extends RowsNode>(create: Factory<N>): Factory<N> {
   return (node, next, scope) => {
     const made = create(node, next, scope);
     const [spec] = node.stores;
-    if (ttlOf(spec) === undefined) return made;
+    const operator = typeof made === 'function' ? { input: made } : made;
+    const { input, duties = [] } = operator;
+    if (ttlOf(spec) === undefined) {
+      const ofStore = storeKindOf(spec).duties?.(spec, scope) ?? [];
+      return ofStore.length === 0 ? made : { ...operator, duties: [...duties, ...ofStore] };
+    }
 
     const { encodeKey, decodeKey } = codecOf(spec.key);
     const { decode } = codecOf(spec.value);
@@ -26,8 +32,6 @@ export function expiring<N extends RowsNode>(create: Factory<N>): Factory<N> {
       (step: Step): Step =>
       (record) =>
         andThen(record.key === null ? undefined : expiry.settle(encodeKey(record.key)), () => step(record));
-    const operator = typeof made === 'function' ? { input: made } : made;
-    const { input, duties = [] } = operator;
     return {
       ...operator,
       input: typeof input === 'function' ? settled(input) : input.map(settled),
