@@ -14,8 +14,12 @@ const ROUNDS_PER_STAGE = 10;
  */
 export async function allCaughtUp(worker: Worker, signal: AbortSignal, final = false): Promise<void> {
   await Promise.all([tasksCaughtUp(worker, signal, final), globalsCaughtUp(worker, signal)]);
-  // The offsets show a commit before its rows are on the disk, and so before the status and the metrics do.
-  await unlessAborted(Promise.resolve(worker.term?.commits.inFlight), signal);
+  await commitApplied(worker, signal);
+}
+
+/** The offsets show a commit before its rows are on the disk, and so before a cut, the status and the metrics do. */
+async function commitApplied({ term }: Worker, signal: AbortSignal): Promise<void> {
+  await unlessAborted(Promise.resolve(term?.commits.inFlight), signal);
 }
 
 async function tasksCaughtUp(worker: Worker, signal: AbortSignal, final: boolean): Promise<void> {
@@ -36,6 +40,7 @@ async function tasksCaughtUp(worker: Worker, signal: AbortSignal, final: boolean
   // What closes is input to the next stage, and may close more there. The count ends a topology that never rests.
   for (let round = 0; round < ROUNDS_PER_STAGE * plan.stages.length; round++) {
     await committed();
+    await commitApplied(worker, signal);
     for (let attempt = 0; ; attempt++) {
       const cut = await crew.surveyor.fresh(signal);
       if (endOfInput.total !== total) return final ? tasksCaughtUp(worker, signal, final) : undefined;
