@@ -93,6 +93,8 @@ export type { PeerOptions } from './app/peers/options.js';
 export type { StoreQueries } from './app/queries/store-client.js';
 export { optionsFromEnv } from './app/settings/environment.js';
 export type { AppState, AppStatus, NodeStatus, TaskStatus } from './app/status.js';
+export type { Outage } from './runtime/health/contact.js';
+export type { SlowCall } from './runtime/health/slow-calls.js';
 export type { Compression, SaslOptions, SslOptions } from './log/connection.js';
 export type { SuppressOptions } from './dsl/window-tables.js';
 export type { WindowedByOptions, WindowedStream } from './dsl/windowed-stream.js';

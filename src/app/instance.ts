@@ -9,6 +9,7 @@ import { checkSuppliers } from '../operators/suppliers.js';
 import { allCaughtUp } from '../runtime/lag/all-caught-up.js';
 import { Counters } from '../runtime/counters.js';
 import type { Environment } from '../runtime/environment.js';
+import { slowCalls } from '../runtime/health/slow-calls.js';
 import { storageBytes } from '../runtime/memory.js';
 import { runWorkers } from '../runtime/worker/run-workers.js';
 import type { RuntimeSettings } from '../runtime/settings.js';
@@ -97,9 +98,14 @@ export class Instance implements App {
   }
 
   get status(): AppStatus {
+    const { state } = this;
+    const worker = this.signal.aborted ? undefined : this.worker;
+    const outage = state === 'disconnected' ? worker?.contact.outage : undefined;
     return {
-      state: this.state,
-      tasks: this.worker && !this.signal.aborted ? taskStatuses(this.worker) : [],
+      state,
+      ...(outage && { outage }),
+      slowCalls: slowCalls(worker?.crew.tasks.values() ?? [], this.clock.now()),
+      tasks: worker ? taskStatuses(worker) : [],
       restore: restoreProgress(this.worker),
       nodes: nodeStatuses(this.graph, this.counters),
     };

@@ -8,6 +8,14 @@ type Metric = readonly [help: string, samples: (snapshot: Snapshot) => readonly 
 /** A name that ends in `_total` is a counter, that of the commits a histogram, and any other a gauge. */
 const METRICS: Readonly<Record<string, Metric>> = {
   weir_ready: ['1 while all tasks are restored and running', ({ state }) => [[Number(state === 'running')]]],
+  weir_disconnected: [
+    '1 while Kafka has not answered for longer than the session timeout',
+    ({ state }) => [[Number(state === 'disconnected')]],
+  ],
+  weir_slow_calls: [
+    'Calls that have not answered for 30 seconds',
+    ({ slowCalls }) => slowCalls.map(({ count, task, node }) => [count, { task, node }]),
+  ],
   weir_tasks: [
     'Tasks, by state',
     ({ tasks }) =>
@@ -75,7 +83,10 @@ const METRICS: Readonly<Record<string, Metric>> = {
   ],
   weir_standby_lag_records: [
     'Changelog offsets that a standby has yet to read',
-    ({ tasks }) => tasks.filter(({ state }) => state === 'standby').map(({ lag, id }) => [lag, { task: id }]),
+    ({ tasks }) =>
+      tasks.flatMap(({ state, lag, id }): Sample[] =>
+        state === 'standby' && lag !== undefined ? [[lag, { task: id }]] : [],
+      ),
   ],
   weir_store_bytes: [
     'About how much disk a store takes',

@@ -9,6 +9,7 @@ export interface Snapshot extends AppStatus {
   readonly wallTime: number;
   readonly address: string | undefined;
   readonly edges: readonly { readonly from: string; readonly to: string; readonly count: number }[];
+  /** Those whose lag is known. */
   readonly inputs: readonly {
     readonly task: string;
     readonly topic: string;
@@ -60,20 +61,17 @@ export async function takeSnapshot(
 }
 
 /** It asks the broker, because a task that is stuck has stopped reading, and does not see its input grow. */
-async function lagsOf({ env, crew }: Worker): Promise<Snapshot['inputs']> {
+async function lagsOf({ env, crew, contact }: Worker): Promise<Snapshot['inputs']> {
   const inputs = [...crew.tasks.values()].flatMap(({ spec, inputs }) =>
     inputs.map((input) => ({ task: spec.id, input })),
   );
-  if (inputs.length === 0) return [];
+  if (inputs.length === 0 || contact.outage) return [];
   const partitions = inputs.map(({ input: { topic, partition } }) => ({ topic, partition }));
   const ends = await unlessAborted(env.log.listOffsets(partitions, 'stable'), AbortSignal.timeout(LAG_WAIT_MS)).catch(
     () => undefined,
   );
-  return inputs.map(({ task, input }, i) => ({
-    task,
-    ...partitions[i]!,
-    lag: ends ? Math.max(0, ends[i]! - input.position) : (input.lag ?? 0),
-  }));
+  if (ends === undefined) return [];
+  return inputs.map(({ task, input }, i) => ({ task, ...partitions[i]!, lag: Math.max(0, ends[i]! - input.position) }));
 }
 
 function storesOf({ crew, term }: Worker): Promise<StoreSnapshot[]> {

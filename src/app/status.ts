@@ -1,15 +1,25 @@
 import type { Counters } from '../runtime/counters.js';
+import type { Outage } from '../runtime/health/contact.js';
+import type { SlowCall } from '../runtime/health/slow-calls.js';
 import type { Replica } from '../runtime/restore/replica.js';
+import type { Input } from '../runtime/task/input.js';
 import type { Worker } from '../runtime/worker/worker.js';
 import type { Graph } from '../topology/graph.js';
 
-/** `'running'` means that all of this instance's tasks are restored and taking input. */
+/**
+ * `'running'` means that all of this instance's tasks are restored and taking input. `'disconnected'` means that Kafka has
+ * not answered for longer than the session timeout.
+ */
 export type AppState =
-  'created' | 'starting' | 'rebalancing' | 'restoring' | 'running' | 'stopping' | 'stopped' | 'failed';
+  'created' | 'starting' | 'rebalancing' | 'restoring' | 'running' | 'disconnected' | 'stopping' | 'stopped' | 'failed';
 
 /** What one instance is doing now. */
 export interface AppStatus {
   readonly state: AppState;
+  /** Why it is `'disconnected'`. */
+  readonly outage?: Outage;
+  /** Calls of your code that have not answered for 30 seconds. */
+  readonly slowCalls: readonly SlowCall[];
   /** Those that it has been given, its standbys too. */
   readonly tasks: readonly TaskStatus[];
   /** Offsets of changelogs and global tables that have been read, of those that the restores under way need. */
@@ -24,8 +34,11 @@ export interface TaskStatus {
   readonly id: string;
   /** A task is `'waiting'` while it neither restores nor takes input, as in a rebalance. */
   readonly state: 'waiting' | 'restoring' | 'running' | 'standby';
-  /** Input records that it has yet to process. While it restores or stands by, changelog records. */
-  readonly lag: number;
+  /**
+   * Input records that it has yet to process. While it restores or stands by, changelog records. It is missing while it
+   * is unknown: before it has been measured, and while the instance is disconnected.
+   */
+  readonly lag?: number;
   /** The event time that it has reached, in epoch milliseconds, once it runs and has had a record. */
   readonly time?: number;
   /** The input partition, its own or one upstream, that keeps its records waiting or its windows open. */
@@ -48,25 +61,33 @@ export interface NodeStatus {
 
 const sum = (numbers: Iterable<number>): number => [...numbers].reduce((a, b) => a + b, 0);
 
-export function workerState({ term }: Worker): AppState {
+export function workerState({ term, contact }: Worker): AppState {
+  if (contact.outage) return 'disconnected';
   if (term === undefined) return 'starting';
   return term.signal.aborted ? 'rebalancing' : term.ready ? 'running' : 'restoring';
 }
 
-export function taskStatuses({ term, crew }: Worker): TaskStatus[] {
+export function taskStatuses({ term, crew, contact }: Worker): TaskStatus[] {
   if (term === undefined) return [];
-  const behind = (id: string): number => sum(term.replicas.get(id)?.map((replica) => replica.lag) ?? []);
+  const { outage } = contact;
+  const known = (lags: readonly (number | undefined)[] | undefined): Pick<TaskStatus, 'lag'> =>
+    outage || !lags?.every((lag) => lag !== undefined) ? {} : { lag: sum(lags) };
+  const behind = (id: string): Pick<TaskStatus, 'lag'> => known(term.replicas.get(id)?.map(({ lag }) => lag));
+  const lagOf = (input: Input): number | undefined => {
+    const end = contact.endOf(input);
+    return end === undefined ? input.lag : Math.max(input.lag ?? 0, end - input.position);
+  };
   const active = term.active.map(({ id }): TaskStatus => {
     const task = crew.tasks.get(id);
-    if (task === undefined) return { id, state: term.replicas.has(id) ? 'restoring' : 'waiting', lag: behind(id) };
+    if (task === undefined) return { id, state: term.replicas.has(id) ? 'restoring' : 'waiting', ...behind(id) };
     const [{ time }, by] = [task, task.heldBy?.by];
     return {
-      ...{ id, state: task.running ? 'running' : 'waiting', lag: sum(task.inputs.map(({ lag }) => lag ?? 0)) },
+      ...{ id, state: task.running ? 'running' : 'waiting', ...known(task.inputs.map(lagOf)) },
       ...(time >= 0 && { time }),
       ...(by && { heldBy: { topic: by.topic, partition: by.partition } }),
     };
   });
-  return [...active, ...term.standby.map(({ id }): TaskStatus => ({ id, state: 'standby', lag: behind(id) }))];
+  return [...active, ...term.standby.map(({ id }): TaskStatus => ({ id, state: 'standby', ...behind(id) }))];
 }
 
 export function restoreProgress(worker: Worker | undefined): AppStatus['restore'] {

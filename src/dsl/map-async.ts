@@ -8,7 +8,7 @@ import { type Flow, type GivenSerdes, withSerdes } from './flow.js';
 export interface MapAsyncOptions extends Named {
   /** How many calls each task may have in flight. Default: 1. */
   readonly concurrency?: number;
-  /** An attempt that takes longer is aborted, and fails with `WEIR_CALL_TIMEOUT`. Default: no limit. */
+  /** An attempt that takes longer is aborted, and fails with `WEIR_CALL_TIMEOUT`. Default: `'5m'`. `Infinity` is no limit. */
   readonly timeout?: Duration;
   /** How often a failed call is made again, after 100 ms and then twice as long each time. Default: 0. */
   readonly retries?: number;
@@ -16,7 +16,7 @@ export interface MapAsyncOptions extends Named {
 
 export function addMapAsync(flow: Flow, callback: unknown, options: (MapAsyncOptions & GivenSerdes) | undefined): Flow {
   const given = checkOptions(options, 'mapAsync()', ['name', 'concurrency', 'timeout', 'retries', 'value']);
-  const { name, concurrency = 1, timeout, retries = 0 } = given;
+  const { name, concurrency = 1, timeout = '5m', retries = 0 } = given;
   const node = flow.draft.add(
     {
       kind: 'mapAsync',

@@ -3,21 +3,26 @@ import type { Pending } from '../core/pending.js';
 import type { ByteStore, Scan } from '../state/byte-store.js';
 import type { StoreSpec } from '../topology/node.js';
 import type { Scope } from './operator.js';
+import { Quota } from './quota.js';
 
 /** The keys that a call may touch if its transformer is concurrent: all, one, or none. */
 export type Reach = 'all' | { readonly key: unknown } | undefined;
 
 /** Knows whether one transformer is being called, so that what it does belongs to a record that can commit or fail. */
 export class Calls {
+  readonly quota: Quota;
   readonly #label: string;
   readonly #scope: Scope;
   readonly #scans = new Set<Scan>();
   #active = false;
   #timestamp = 0;
+  /** The first call is `init`, which has no quota: it is no record that could be refused. */
+  #started = false;
 
   constructor(label: string, scope: Scope) {
     this.#label = label;
     this.#scope = scope;
+    this.quota = new Quota(scope.meter);
   }
 
   /** Of the record, timer or tick in hand. */
@@ -28,6 +33,8 @@ export class Calls {
   /** Runs `call(argument)`, which lasts until its last output has gone downstream, and then closes its scans. */
   run<T>(timestamp: number, call: (argument: T) => Pending, argument: T, reach?: Reach): Pending;
   run<T>(timestamp: number, call: (argument: T) => Pending, argument: T): Pending {
+    if (this.#started) this.quota.begin();
+    this.#started = true;
     this.#timestamp = timestamp;
     this.#active = true;
     let pending: Pending;
@@ -67,10 +74,12 @@ export class Calls {
       get: (key) => store.get(key),
       put: (key, value, timestamp) => {
         this.checkActive('wrote to a store');
+        this.quota.check();
         store.put(key, value, timestamp);
       },
       delete: (key, timestamp) => {
         this.checkActive('wrote to a store');
+        this.quota.check();
         store.delete(key, timestamp);
       },
       scan: (range) => {

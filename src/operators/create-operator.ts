@@ -4,12 +4,14 @@ import { concurrentTransform } from './async/concurrent-transform.js';
 import { mapAsync } from './async/map-async.js';
 import { poll } from './async/poll.js';
 import { branch } from './branch.js';
+import { repartitionForLetters } from './counted-values.js';
 import { expiring } from './deadlines/expiring-table.js';
 import { foreignKeyJoin } from './joins/foreign-key-join.js';
 import { foreignKeyResponder } from './joins/foreign-key-responder.js';
 import { streamJoin } from './joins/stream-join.js';
 import type { Operator, Scope, Step } from './operator.js';
-import { repartition, sink } from './sink.js';
+import { Quota } from './quota.js';
+import { sink } from './sink.js';
 import { source } from './source.js';
 import { filter, flatMap, flatMapValues, forEach, map, mapValues, peek, selectKey } from './stateless.js';
 import { aggregate } from './tables/aggregate.js';
@@ -30,15 +32,24 @@ const passOn: Factory<Node> = (_, next) => next;
 const transformer: Factory<TransformNode> = (node, next, scope) =>
   (node.concurrency === undefined ? transform : concurrentTransform)(node, next, scope);
 
+/** For an operator whose callback may give any number of outputs. */
+function withQuota<N>(create: (node: N, next: Step, scope: Scope) => Step): Factory<N> {
+  return (node, next, scope) => {
+    const quota = new Quota(scope.meter);
+    const step = create(node, quota.limit(next), scope);
+    return (record) => (quota.begin(), step(record));
+  };
+}
+
 const OPERATORS: { readonly [Kind in Node['kind']]: Factory<Node & { readonly kind: Kind }> } = {
   source,
   sink: (node, _, scope) => sink(node, scope),
-  repartition: (node, _, scope) => repartition(node, scope),
+  repartition: (node, _, scope) => repartitionForLetters(node, scope),
   filter,
   map,
   mapValues,
-  flatMap,
-  flatMapValues,
+  flatMap: withQuota(flatMap),
+  flatMapValues: withQuota(flatMapValues),
   selectKey,
   groupBy: selectKey,
   peek,

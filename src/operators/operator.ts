@@ -9,6 +9,7 @@ import type { Node } from '../topology/graph.js';
 import type { GlobalSpec, NodeId, StoreSpec, TopicSpec } from '../topology/node.js';
 import type { Hold } from './async/pool.js';
 import type { EventTime } from './event-time.js';
+import type { Meter } from './quota.js';
 
 /** Takes a record all the way downstream. The caller sends no other until the result, if there is one, has resolved. */
 export type Step = (record: StreamRecord) => Pending;
@@ -72,6 +73,12 @@ export interface Scope {
   /** The origin for output that no input record caused. */
   readonly noOrigin: Origin;
   readonly journal: Journal;
+  /** Of the unit in hand. */
+  readonly meter: Meter;
+  /** Whether `onError` lets the task go on after a failure. */
+  readonly skips: boolean;
+  /** Whether there is a dead-letter topic, so that a record which outlasts its unit needs a `Letter` in its origin. */
+  readonly keepsLetters: boolean;
 
   /** Shared by the task's nodes. It hides rows whose ttl is over. `put` throws `WEIR_RECORD_TOO_LARGE` for a row the log would refuse. */
   store(spec: StoreSpec): ByteStore;
@@ -99,8 +106,15 @@ export interface Scope {
 
   /** If the unit in hand fails and is skipped, what it did up to here stays. `origin` is the record to blame. */
   savepoint(origin?: Origin): void;
-  /** Does work in a record's unit that is not that record's own, so that skipping a failure in it spares the record. */
-  attempt(work: () => Pending): Pending;
+  /**
+   * Does a part of a unit that can be skipped by itself. If it is, its effects are undone, and then `skipped` says whom to
+   * blame. The rest of the unit goes on.
+   */
+  attempt(work: () => Pending, skipped: () => Origin): Pending;
+  /** From here on, a failure of the unit in hand stops the application whatever `onError` says. `why` ends its message. */
+  forbidSkip(why: string): void;
+  /** Notes a call that runs outside any unit, so that it can be named if it hangs. Gives the function that ends it. */
+  watchCall(origin: Origin): () => void;
   /** Says that a duty may have become due, outside any unit. */
   wake(): void;
   /** The wall-clock time since which neither this task nor any upstream of it has had input, or undefined if one has lag. */

@@ -1,6 +1,6 @@
 import { quote, WeirError } from '../core/errors.js';
 import { andThen, isThenable, type Pending } from '../core/pending.js';
-import { NO_HEADERS, type StreamRecord } from '../core/record.js';
+import { NO_HEADERS, type Origin, type StreamRecord } from '../core/record.js';
 import type { TransformNode } from '../topology/stream-nodes.js';
 import type { TransformerContext, Tick, Timer } from '../topology/transformer.js';
 import { SharingCalls } from './async/sharing-calls.js';
@@ -31,9 +31,11 @@ export function hostTransformer(
   operator: Exclude<Operator, Step>;
 } {
   const transformer = newTransformer(node);
-  const emit = emitter(node.kind === 'transformValues', next, scope.time);
+  const emit = emitter(node.kind === 'transformValues', calls.quota.limit(next), scope.time);
   const schedules = transformer.onTick && new Schedules(scope, (tick) => calls.run(tick.at, onTick, tick));
-  const timers = node.timers && new Timers(node, scope, calls, (timer) => calls.run(timer.at, onTimer, timer, timer));
+  const fire = (timer: Timer<unknown>, origin: Origin): Pending =>
+    calls.run(timer.at, () => onTimer(timer, origin), undefined, timer);
+  const timers = node.timers && new Timers(node, scope, calls, fire);
   const { setTimer, clearTimer } = timers ?? noTimers(node.label);
   let starting = true;
 
@@ -53,14 +55,8 @@ export function hostTransformer(
     const cause = { key: undefined, value: undefined, timestamp: tick.at, headers: NO_HEADERS, origin: scope.noOrigin };
     return emit(transformer.onTick?.(tick, context), cause);
   };
-  const onTimer = (timer: Timer<unknown>): Pending => {
-    const cause = {
-      key: timer.key,
-      value: undefined,
-      timestamp: timer.at,
-      headers: NO_HEADERS,
-      origin: scope.noOrigin,
-    };
+  const onTimer = (timer: Timer<unknown>, origin: Origin): Pending => {
+    const cause = { key: timer.key, value: undefined, timestamp: timer.at, headers: NO_HEADERS, origin };
     return emit(transformer.onTimer?.(timer, context), cause);
   };
   const onStart = (): Pending => {

@@ -8,20 +8,28 @@ import type { Serde, SomeSerde } from './serde.js';
 export interface Regrouped {
   readonly removed: unknown;
   readonly added: unknown;
+  /** Set on a dead letter, whose row is to be added only where it is still left out. */
+  readonly again?: true;
 }
 
 const REMOVED = 0;
 const ADDED = 1;
 const BOTH = 2;
+/** weir's own. It is a line feed, so that a dead letter of JSON or text reads as that. */
+const AGAIN = 10;
+
+export function isRegrouped({ format }: SomeSerde): boolean {
+  return format.startsWith('regrouped(');
+}
 
 /** Kafka Streams' bytes: old, 0; or new, 1; or the zigzag varint of new's length, new, old, 2. */
 export function regrouped(serde: SomeSerde): Serde<Regrouped> {
   const { encodeExact, decode } = codecOf(serde);
   const bytesOf = (value: unknown): Buffer => toBuffer(encodeExact(value));
-  const encode = ({ removed, added }: Regrouped): Buffer => {
+  const encode = ({ removed, added, again }: Regrouped): Buffer => {
     if (added === null) return Buffer.concat([bytesOf(removed), Uint8Array.of(REMOVED)]);
     const addedBytes = bytesOf(added);
-    if (removed === null) return Buffer.concat([addedBytes, Uint8Array.of(ADDED)]);
+    if (removed === null) return Buffer.concat([addedBytes, Uint8Array.of(again ? AGAIN : ADDED)]);
     return Buffer.concat([lengthBytes(addedBytes.length), addedBytes, bytesOf(removed), Uint8Array.of(BOTH)]);
   };
   const read = (buffer: Buffer, start: number, end: number): Regrouped => {
@@ -29,6 +37,7 @@ export function regrouped(serde: SomeSerde): Serde<Regrouped> {
     const body = buffer.subarray(start, end - 1);
     if (tag === REMOVED) return { removed: decode(body), added: null };
     if (tag === ADDED) return { removed: null, added: decode(body) };
+    if (tag === AGAIN) return { removed: null, added: decode(body), again: true };
     const parts = tag === BOTH ? split(body) : undefined;
     if (parts === undefined) throw cannotDeserialize('it is not a change of a regrouped table');
     return { removed: decode(parts[1]), added: decode(parts[0]) };

@@ -8,6 +8,8 @@ const CALL: Undoable<() => void> = { undo: (action) => action() };
 
 /** What the record in hand has changed, so that a record that fails leaves nothing behind. One for each task. */
 export class Journal {
+  /** About how much memory the changes take. Whoever notes one adds to it. */
+  bytes = 0;
   #notes: unknown[] = [];
   #size = 0;
 
@@ -42,6 +44,6 @@ export class Journal {
   /** Keeps the changes. */
   clear(): void {
     if (this.#notes.length > 1024) this.#notes = [];
-    this.#size = 0;
+    this.#size = this.bytes = 0;
   }
 }

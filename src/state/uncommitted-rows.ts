@@ -9,6 +9,8 @@ import { type Write, Writes } from './writes.js';
 /** What V8 needs beside the bytes: the write, its boxed timestamp, two string headers and its place among the writes. */
 const WRITE_BYTES = 160;
 const BUFFER_BYTES = 100;
+/** A write that replaces another in its unit frees nothing, since the journal keeps the old value. */
+const NOTE_BYTES = 64;
 
 function weigh(value: Payload | null): number {
   if (value === null) return 0;
@@ -57,6 +59,7 @@ class UncommittedRows implements RowStore, Undoable<Write, Payload | null | unde
       this.#journal?.note(this, write, write.value, write.timestamp);
       this.#change(write, value, timestamp);
     }
+    if (this.#journal) this.#journal.bytes += NOTE_BYTES + key.length + weigh(value);
   }
 
   delete(key: ByteString, timestamp: number): void {
@@ -65,6 +68,7 @@ class UncommittedRows implements RowStore, Undoable<Write, Payload | null | unde
 
   undo(write: Write, value: Payload | null | undefined, timestamp: number): void {
     if (this.#closed) return;
+    this.#journal!.bytes -= NOTE_BYTES + write.key.length + weigh(write.value);
     if (value !== undefined) return this.#change(write, value, timestamp);
     this.#dirty.removeNewest();
     this.dirtyBytes -= WRITE_BYTES + write.key.length + weigh(write.value);

@@ -4,6 +4,8 @@ import type { AppStatus } from '../app/status.js';
 export function mergeStatuses(all: readonly AppStatus[]): AppStatus {
   return all.reduce((a, b) => ({
     state: a.state === 'running' || b.state === 'failed' ? b.state : a.state,
+    ...((a.outage ?? b.outage) && { outage: (a.outage ?? b.outage)! }),
+    slowCalls: [...a.slowCalls, ...b.slowCalls],
     tasks: [...a.tasks, ...b.tasks],
     restore: { done: a.restore.done + b.restore.done, total: a.restore.total + b.restore.total },
     nodes: a.nodes.map((node, i) => {

@@ -30,6 +30,6 @@ export function positiveMillis(duration: Duration, what: string, advice = ''): n
 
 /** Infinity for none. */
 export function checkTimeout(timeout: Duration | undefined, where: string): number {
-  if (timeout === undefined) return Infinity;
-  return positiveMillis(timeout, `The option timeout of ${where}`, ' Leave it out for no limit.');
+  if (timeout === undefined || timeout === Infinity) return Infinity;
+  return positiveMillis(timeout, `The option timeout of ${where}`, ' Give Infinity for no limit.');
 }

@@ -62,6 +62,7 @@ export class Proxy implements AsyncDisposable {
   readonly #upstreams = new Set<Socket>();
   readonly #counts = new Map<number, number>();
   #rules: Rule[] = [];
+  #stalled: Promise<void> | undefined;
   /** How many connections clients have opened. */
   accepted = 0;
 
@@ -114,6 +115,13 @@ export class Proxy implements AsyncDisposable {
       done();
       return answer;
     });
+  }
+
+  /** Takes connections and requests, and answers none, until the result is called. */
+  stall(): () => void {
+    let resume;
+    this.#stalled = new Promise((resolve) => (resume = resolve));
+    return resume;
   }
 
   /** Forgets the faults that have not happened yet. */
@@ -186,10 +194,12 @@ export class Proxy implements AsyncDisposable {
           upstream.write(framed(request));
         });
       const serve = async () => {
+        await this.#stalled;
         if (client.destroyed) return;
         const index = this.#rules.findIndex(({ api, matches }) => API[api] === key && matches(request));
         const [rule] = index < 0 ? [] : this.#rules.splice(index, 1);
         const answer = await (rule ? rule.act(forward, () => client.destroy()) : forward());
+        await this.#stalled;
         if (answer) client.write(framed(answer));
         else client.destroy();
       };

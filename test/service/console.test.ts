@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { defineTopology, json, keyValueStore, string, topic, tumbling, versionedStore } from 'weir-streams';
+import { systemClock } from '../../src/core/clock.js';
 import { EmbeddedCluster } from '../../src/log/embedded/cluster.js';
 import { built, root } from '../built.js';
 import { keyIn } from '../time/fixture.js';
@@ -44,8 +45,8 @@ describe.skipIf(lacks('chromium'))('the console', { timeout: 180_000 }, () => {
   }, 300_000);
   afterAll(() => browser?.close());
 
-  async function open(peers = {}, cluster = new EmbeddedCluster(), topology = keeper) {
-    const instance = await served(cluster, topology, peers, { onError: 'skip' }, serve);
+  async function open(peers = {}, cluster = new EmbeddedCluster(), topology = keeper, options = {}, parts = {}) {
+    const instance = await served(cluster, topology, peers, { onError: 'skip', ...options }, serve, parts);
     const page = await browser.newPage();
     onTestFinished(() => page.close());
     const [origins, faults] = [new Set(), []];
@@ -56,6 +57,43 @@ describe.skipIf(lacks('chromium'))('the console', { timeout: 180_000 }, () => {
     const texts = (selector) => expect.poll(() => page.locator(selector).allTextContents(), patiently);
     return { ...instance, page, origins, faults, texts };
   }
+
+  it('says why an instance is cut off, and that its lag is unknown, until it is back', async () => {
+    const { log, texts } = await open({}, new EmbeddedCluster(), keeper, { sessionTimeout: 500 });
+    const lag = '#figures div:has(dt:text-is("Lag")) dd';
+    await texts(lag).toEqual(['0']);
+    const mend = log.silence();
+    await texts('#state').toEqual(['disconnected']);
+    await texts('#alerts li').toEqual([expect.stringMatching(/has not answered for \d+ s/)]);
+    await texts(lag).toEqual(['unknown']);
+    await texts('#tasks .number').toEqual(Array(4).fill('unknown'));
+    mend();
+    await texts('#state').toEqual(['running']);
+    await texts('#alerts li').toEqual([]);
+    await texts(lag).toEqual(['0']);
+  });
+
+  it('names a call that does not answer', async () => {
+    let ahead = 0;
+    const clock = { ...systemClock, now: () => Date.now() + ahead };
+    const stuck = defineTopology('stuck', (builder) =>
+      builder.stream(notes).forEach(() => new Promise(() => (ahead = 30_000)), { name: 'tell' }),
+    );
+    const { app, log, texts } = await open(
+      {},
+      new EmbeddedCluster({ clock }),
+      stuck,
+      { sessionTimeout: '5m' },
+      { clock },
+    );
+    await write(log, notes, [{ key: 'k', value: 'a' }]);
+    await expect.poll(() => ahead, patiently).toBe(30_000);
+    ahead *= 2;
+    await texts('#alerts li').toEqual([
+      expect.stringMatching(/A call of "tell" for topic "notes" partition \d offset 0 has not answered for 3\d s/),
+    ]);
+    await app.kill();
+  });
 
   it('names the partition that holds a task back', async () => {
     const hourly = defineTopology('hourly', (builder) => {

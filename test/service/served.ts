@@ -9,12 +9,12 @@ import { addRecords } from '../../src/testing/records.js';
 import { TopicWriter } from '../../src/testing/topic-writer.js';
 
 /** An instance with the service's routes, on a free port of loopback. It stops with the test. */
-export async function served(cluster, topology, peers = {}, options = {}, routes = serve) {
+export async function served(cluster, topology, peers = {}, options = {}, routes = serve, parts = {}) {
   const log = cluster.connect();
   const app = assembleApp(
     topology,
     { partitions: 4, logger: silentLogger, peers: { port: 0, ...peers }, ...options },
-    { log, serve: routes, temporary: true },
+    { log, serve: routes, temporary: true, ...parts },
   );
   onTestFinished(() => app.stop());
   await app.start();

@@ -11,13 +11,17 @@ export function retryDelay(retry: number): number {
 export class Attempts {
   readonly #scope: Pick<Scope, 'clock' | 'signal'>;
   readonly #timeoutMs: number;
-  readonly #running = new Set<(reason: unknown) => void>();
+  /** How to abandon each, and when. All have the same timeout, so they are in the order of their deadlines. */
+  readonly #running = new Map<(reason: unknown) => void, number>();
+  /** One timer serves them all. It is not after the first deadline. */
+  #cancelTimer: (() => void) | undefined;
 
   constructor(scope: Pick<Scope, 'clock' | 'signal'>, timeoutMs: number) {
     this.#scope = scope;
     this.#timeoutMs = timeoutMs;
     scope.signal.addEventListener('abort', () => {
-      for (const abandon of this.#running) abandon(scope.signal.reason);
+      this.#cancelTimer?.();
+      for (const abandon of this.#running.keys()) abandon(scope.signal.reason);
     });
   }
 
@@ -30,7 +34,6 @@ export class Attempts {
       this.#scope.signal.throwIfAborted();
       const controller = new AbortController();
       const end = (settle: (outcome: unknown) => void, outcome: unknown): void => {
-        cancelTimer?.();
         this.#running.delete(abandon);
         settle(outcome);
       };
@@ -38,15 +41,25 @@ export class Attempts {
         end(reject, reason);
         controller.abort(reason);
       };
-      const ms = this.#timeoutMs;
-      const cancelTimer = ms < Infinity ? this.#scope.clock.after(ms, () => abandon(timedOut(ms))) : undefined;
-      this.#running.add(abandon);
+      const { clock } = this.#scope;
+      this.#running.set(abandon, clock.now() + this.#timeoutMs);
+      if (this.#timeoutMs < Infinity) this.#cancelTimer ??= clock.after(this.#timeoutMs, this.#expire);
       new Promise((answer) => answer(call(controller))).then(
         (value) => end(resolve, value),
         (error: unknown) => end(reject, error),
       );
     });
   }
+
+  readonly #expire = (): void => {
+    const { clock } = this.#scope;
+    this.#cancelTimer = undefined;
+    for (const [abandon, deadline] of this.#running) {
+      const leftMs = deadline - clock.now();
+      if (leftMs > 0) return void (this.#cancelTimer = clock.after(leftMs, this.#expire));
+      abandon(timedOut(this.#timeoutMs));
+    }
+  };
 }
 
 function timedOut(ms: number): WeirError {

@@ -1,10 +1,10 @@
 import { inspect } from 'node:util';
 import { inTurn, type Pending } from '../../core/pending.js';
-import type { StreamRecord } from '../../core/record.js';
 import type { TransformNode } from '../../topology/stream-nodes.js';
 import type { Operator, Scope, Step } from '../operator.js';
 import { emitter } from '../outputs.js';
 import { hostTransformer } from '../transform.js';
+import { type Collected, Collector } from './collector.js';
 import { type Claim, Custody } from './custody.js';
 import { KeyedCalls } from './keyed-calls.js';
 
@@ -22,10 +22,12 @@ export function concurrentTransform(node: TransformNode, next: Step, scope: Scop
   const storeless = new Custody((key) =>
     key === null ? undefined : typeof key === 'string' ? key : inspect(key, ALL),
   );
+  const collector = new Collector(scope.clock);
+  const emit = calls.quota.limit(next);
 
   const input: Step = (record) => {
     const claims: Claim[] = [];
-    const outputs: StreamRecord[] = [];
+    let collected: Collected | undefined;
     let failure: { readonly error: unknown } | undefined;
 
     const claim = (release: () => void): number => {
@@ -46,17 +48,21 @@ export function concurrentTransform(node: TransformNode, next: Step, scope: Scop
       return custodies.some((custody) => custody.timers.some((isDue) => isDue(record.key, upTo, scope.level)));
     };
     const fireTimer = (): Pending | false => timers !== undefined && timers.fireBefore(record);
-    const start = async (streamTime: number): Promise<void> => {
+    const start = async (streamTime: number): Promise<number | undefined> => {
       const call = { claims, timestamp: record.timestamp, streamTime, ended: false };
-      const collect = emitter(node.kind === 'transformValues', (output) => void outputs.push(output));
+      const into = (keep: Step): Pending =>
+        emitter(node.kind === 'transformValues', keep)(transformer.transform(record, context), record);
+      const answered = scope.watchCall(record.origin);
       for (const held of claims) held.custody.start(held);
       try {
-        await calls.overlap(call, () => collect(transformer.transform(record, context), record));
+        collected = await collector.collect((keep) => calls.overlap(call, () => into(keep)));
       } catch (error) {
         failure = { error };
       }
+      answered();
       call.ended = true;
       for (const held of claims) held.custody.end(held, failure === undefined);
+      return collected?.bytes;
     };
 
     scope.hold!(record, { keyed: true, claim, yields, fireTimer, start }, () => {
@@ -65,9 +71,10 @@ export function concurrentTransform(node: TransformNode, next: Step, scope: Scop
       for (const held of claims) calls.apply(held);
       // Later calls have read these writes, so they stay even if an output fails further down.
       scope.savepoint(record.origin);
-      return inTurn(outputs, (output) => {
+      calls.quota.begin();
+      return inTurn(collected!.outputs, (output) => {
         if (output.timestamp !== record.timestamp) scope.time.retime(output.timestamp);
-        return next(output);
+        return emit(output);
       });
     });
     return undefined;

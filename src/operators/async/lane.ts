@@ -6,12 +6,15 @@ import type { Moment } from '../event-time.js';
 import type { Duty, Scope, Step } from '../operator.js';
 import { type Hold, type Job, Pool } from './pool.js';
 import { Ticket } from './tickets.js';
+import { weighRecord } from './weigh.js';
 
 /** Finished records may wait behind a slow one up to this many, and this many more for each call that may run. */
 const ROOM = 1024;
 const ROOM_PER_CALL = 8;
 /** About what an entry without a record takes. */
 const STEP_BYTES = 100;
+/** This many records of one unit are taken for the size of its input, since weighing them costs time. */
+const UNWEIGHED = 8;
 
 interface Entry {
   /** Without one, the entry only moves stream time. */
@@ -20,7 +23,7 @@ interface Entry {
   readonly job: Job | undefined;
   readonly time: number;
   readonly moment: Moment;
-  /** The size of the input record that it came of. */
+  /** The size of its record, for which that of the input record stands unless it has many outputs. */
   readonly bytes: number;
   /** Whether it is the last of the unit that moved stream time, so that what is due by then comes after it. */
   settles: boolean;
@@ -58,6 +61,8 @@ export class Lane implements Duty {
   /** Of the entries that have a record. */
   #records = 0;
   #bytes = 0;
+  /** Of the calls that have ended, and wait for their turn. */
+  #resultBytes = 0;
   #current: Entry | undefined;
   #downstream: Lane | undefined;
   /** Stream time at the lane's two ends. */
@@ -80,25 +85,36 @@ export class Lane implements Duty {
 
   /** The way in for one concurrent node. */
   entrance(concurrency: number): Hold {
-    const pool = new Pool(concurrency, () => this.#upstream.wake());
+    const pool = new Pool(concurrency, ({ bytes }) => {
+      this.#resultBytes += bytes;
+      this.#upstream.wake();
+    });
     this.#pools.push(pool);
     this.#calls += concurrency;
     return (record, call, finish) => {
       const time = this.#upstream.streamTime();
-      this.#arrive(record, finish, { call, pool, time, timeBefore: this.#timeIn, waits: 0, state: 'waiting' });
+      this.#arrive(record, finish, {
+        call,
+        pool,
+        time,
+        timeBefore: this.#timeIn,
+        waits: 0,
+        state: 'waiting',
+        bytes: 0,
+      });
     };
   }
 
   /** It is asked between any two units of the level before, which is how the lane learns that one has succeeded. */
   due(): boolean {
     this.#admit();
-    return this.#canResume() || this.#pools.some((pool) => pool.canStart) || this.#isReady();
+    return this.#canResume() || this.#poolToStart() !== undefined || this.#isReady();
   }
 
   /** Calls start only here, between units, so that none sees work that may be taken back. */
   run(): Pending {
     const head = this.#entries.first!;
-    const pool = this.#pools.find(({ canStart }) => canStart);
+    const pool = this.#poolToStart();
     if (this.#canResume()) return this.#resume(head);
     if (pool) return void pool.startNext();
 
@@ -107,6 +123,7 @@ export class Lane implements Duty {
     if (head.record === undefined) return this.#retire();
     this.#records--;
     this.#bytes -= head.bytes;
+    this.#resultBytes -= head.job?.bytes ?? 0;
     this.#upstream.savepoint(head.record.origin);
     let pending: Pending;
     try {
@@ -125,7 +142,7 @@ export class Lane implements Duty {
   full(): boolean {
     const roomBytes = this.#upstream.roomBytes();
     const room = this.#calls * ROOM_PER_CALL + ROOM;
-    if (this.#records >= (this.#bytes < roomBytes ? room : this.#calls)) return true;
+    if (this.#records >= (this.#bytes + this.#resultBytes < roomBytes ? room : this.#calls)) return true;
     return (this.#entries.size - this.#records) * STEP_BYTES >= roomBytes || this.#pools.some((pool) => pool.full);
   }
 
@@ -137,7 +154,10 @@ export class Lane implements Duty {
   #arrive(record: StreamRecord, finish: Step, job: Job | undefined): void {
     const { lane, journal } = this.#upstream;
     const ticket = lane && lane.#current?.ticket?.retain();
-    const bytes = lane ? (lane.#current?.bytes ?? 0) : this.#upstream.recordBytes();
+    const weight = this.#arrivals.length < UNWEIGHED ? 0 : STEP_BYTES + weighRecord(record);
+    const cause = lane && lane.#current;
+    const bytes = weight || (cause ? cause.bytes + (cause.job?.bytes ?? 0) : this.#upstream.recordBytes());
+    journal.bytes += weight;
     const [time, moment] = [this.#upstream.streamTime(), this.#upstream.moment()];
     this.#arrivals.push({ record, finish, job, time, moment, bytes, settles: false, ticket });
     journal.note(this, undefined, undefined, undefined);
@@ -196,6 +216,13 @@ export class Lane implements Duty {
     } finally {
       if (!fired) end();
     }
+  }
+
+  /** With its room full of results, no further call starts unless the first record's may be waiting behind it. */
+  #poolToStart(): Pool | undefined {
+    const pool = this.#pools.find(({ canStart }) => canStart);
+    if (pool === undefined || this.#resultBytes < this.#upstream.roomBytes()) return pool;
+    return this.#entries.first!.job?.state === 'running' || this.#isReady() ? undefined : pool;
   }
 
   #isReady(): boolean {

@@ -4,8 +4,9 @@ import type { MapAsyncNode } from '../../topology/async-nodes.js';
 import { derive, produced } from '../callback.js';
 import type { Scope, Step } from '../operator.js';
 import { Attempts, retryDelay } from './attempts.js';
+import { weigh } from './weigh.js';
 
-type Outcome = { readonly value: unknown } | { readonly error: unknown };
+type Outcome = { readonly value: unknown; readonly bytes: number } | { readonly error: unknown };
 
 export function mapAsync({ callback, timeoutMs, retries }: MapAsyncNode, next: Step, scope: Scope): Step {
   const attempts = new Attempts(scope, timeoutMs);
@@ -25,7 +26,8 @@ export function mapAsync({ callback, timeoutMs, retries }: MapAsyncNode, next: S
     for (let retry = 0; ; retry++) {
       try {
         if (retry > 0) await sleep(scope.clock, retryDelay(retry - 1), scope.signal);
-        return { value: await attempt(record) };
+        const value = await attempt(record);
+        return { value, bytes: weigh(value) };
       } catch (error) {
         if (retry >= retries || scope.signal.aborted) return { error };
       }
@@ -34,7 +36,12 @@ export function mapAsync({ callback, timeoutMs, retries }: MapAsyncNode, next: S
 
   return (record) => {
     let outcome: Outcome;
-    const start = async (): Promise<void> => void (outcome = await outcomeOf(record));
+    const start = async (): Promise<number | undefined> => {
+      const answered = scope.watchCall(record.origin);
+      outcome = await outcomeOf(record);
+      answered();
+      return 'value' in outcome ? outcome.bytes : undefined;
+    };
     scope.hold!(record, { keyed: false, start }, () => {
       if ('error' in outcome) throw outcome.error;
       return next(derive(record, record.key, produced(outcome.value, 'mapAsync')));

@@ -93,6 +93,7 @@ class Poller implements Duty {
   #fetch(): undefined {
     const { fetch, label } = this.#node;
     const cursor = this.#cursor();
+    const answered = this.#scope.watchCall(this.#scope.noOrigin);
     this.#state = 'fetching';
     this.#attempts
       .make(({ signal }) => fetch(cursor, { signal }))
@@ -108,7 +109,10 @@ class Poller implements Duty {
           this.#rest(waitMs);
         },
       )
-      .finally(() => this.#scope.wake());
+      .finally(() => {
+        answered();
+        this.#scope.wake();
+      });
   }
 
   #turnPage({ records, cursor, wait }: Page): undefined {

@@ -12,8 +12,8 @@ export interface Call {
   yields?(timeBefore: number, time: number): boolean;
   /** At that turn: fires its key's timer if that is older than the record. False if there is none. */
   fireTimer?(): Pending | false;
-  /** `streamTime` is as it was when the record came. Never rejects. */
-  start(streamTime: number): Promise<void>;
+  /** `streamTime` is as it was when the record came. Gives the size of its result, if it has one, and never rejects. */
+  start(streamTime: number): Promise<number | undefined>;
 }
 
 /** Takes a record into a lane. `finish` runs at its turn, once `call` has ended. */
@@ -28,19 +28,21 @@ export interface Job {
   readonly timeBefore: number;
   waits: number;
   state: 'waiting' | 'yielding' | 'running' | 'ended';
+  /** Of its result. */
+  bytes: number;
 }
 
 /** Keeps one node's calls within its concurrency. */
 export class Pool {
   readonly concurrency: number;
-  readonly #wake: () => void;
+  readonly #ended: (job: Job) => void;
   readonly #startable = new Fifo<Job>();
   #running = 0;
   #blocked = 0;
 
-  constructor(concurrency: number, wake: () => void) {
+  constructor(concurrency: number, ended: (job: Job) => void) {
     this.concurrency = concurrency;
-    this.#wake = wake;
+    this.#ended = ended;
   }
 
   /** Calls that wait for their key count apart, so that one busy key leaves room for the others. */
@@ -82,10 +84,11 @@ export class Pool {
   #start(job: Job): void {
     job.state = 'running';
     this.#running++;
-    void job.call.start(job.time).then(() => {
+    void job.call.start(job.time).then((bytes = 0) => {
       job.state = 'ended';
+      job.bytes = bytes;
       this.#running--;
-      this.#wake();
+      this.#ended(job);
     });
   }
 }

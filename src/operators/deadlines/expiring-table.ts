@@ -3,9 +3,11 @@ import { NO_HEADERS } from '../../core/record.js';
 import { codecOf } from '../../serde/codec.js';
 import type { RowsNode } from '../../topology/table-nodes.js';
 import { ttlOf } from '../../topology/ttl.js';
+import { originOfRow } from '../letter.js';
 import type { Operator, Scope, Step } from '../operator.js';
 import { storeKindOf } from '../stores/kinds.js';
 import { changeOf } from '../tables/change.js';
+import { guardTotals } from '../tables/lost-changes.js';
 import { Expiry } from './expiry.js';
 
 type Factory<N> = (node: N, next: Step, scope: Scope) => Operator;
@@ -24,8 +26,15 @@ export function expiring<N extends RowsNode>(create: Factory<N>): Factory<N> {
 
     const { encodeKey, decodeKey } = codecOf(spec.key);
     const { decode } = codecOf(spec.value);
-    const expiry = new Expiry(spec, scope, (key, row, timestamp) => {
-      const cause = { key: decodeKey(key), value: null, timestamp, headers: NO_HEADERS, origin: scope.noOrigin };
+    const guard = guardTotals(node.id, scope);
+    const expiry = new Expiry(spec, scope, (key, row, timestamp, stays) => {
+      const metadata = { timestamp, headers: NO_HEADERS, origin: scope.noOrigin };
+      const origin = scope.keepsLetters ? originOfRow(spec.name, key, null, metadata) : scope.noOrigin;
+      if (stays) {
+        scope.savepoint(origin);
+        guard(null);
+      }
+      const cause = { key: decodeKey(key), value: null, timestamp, headers: NO_HEADERS, origin };
       return next(changeOf(cause, null, node.sendsPrevious ? decode(row.value) : undefined, timestamp));
     });
     const settled =

@@ -8,8 +8,8 @@ import type { Duty, Scope } from '../operator.js';
 import type { IndexedStore } from './indexed-store.js';
 import { allRows, unstamped, writtenAt } from './ttl-rows.js';
 
-/** Tells a table's children that a row has gone. `at` is when its life ended. */
-export type OnExpiry = (key: ByteString, row: Stored, at: number) => Pending;
+/** Tells a table's children that a row has gone. `at` is when its life ended. With `stays`, a failure does not bring it back. */
+export type OnExpiry = (key: ByteString, row: Stored, at: number, stays: boolean) => Pending;
 
 export function expiryDuties(spec: StoreSpec, scope: Scope): Duty[] {
   return ttlOf(spec) ? [new Expiry(spec, scope)] : [];
@@ -61,7 +61,7 @@ export class Expiry implements Duty {
     const { value, timestamp } = unstamped(this.#spec, stored);
     this.#rows.delete(key, at);
     if (ownUnit) this.#scope.savepoint();
-    const tell = (): Pending => this.#onExpiry?.(key, { value, timestamp }, at);
+    const tell = (): Pending => this.#onExpiry?.(key, { value, timestamp }, at, ownUnit);
     return this.#ttl.clock === 'stream' ? this.#scope.time.release(at, tell) : tell();
   }
 

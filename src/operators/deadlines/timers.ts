@@ -1,6 +1,7 @@
+import type { ByteString } from '../../core/bytes.js';
 import { quote, WeirError } from '../../core/errors.js';
 import type { Pending } from '../../core/pending.js';
-import type { StreamRecord } from '../../core/record.js';
+import { NO_HEADERS, type Origin, type StreamRecord } from '../../core/record.js';
 import { codecOf } from '../../serde/codec.js';
 import type { RowStore, Stored } from '../../state/byte-store.js';
 import type { Timed, TimeIndex } from '../../state/time-index.js';
@@ -8,6 +9,7 @@ import type { TransformNode } from '../../topology/stream-nodes.js';
 import type { ClockName, TransformerContext, Timer } from '../../topology/transformer.js';
 import { Custody } from '../async/custody.js';
 import type { Calls } from '../calls.js';
+import { originOfRow } from '../letter.js';
 import type { Duty, Scope } from '../operator.js';
 import { keyEncoder } from '../stores/key-encoder.js';
 import type { StoreKind } from '../stores/store-kind.js';
@@ -47,6 +49,15 @@ export function noTimers(label: string): TimerControls {
   return { setTimer: refuse, clearTimer: refuse };
 }
 
+type Fire = (timer: Timer<unknown>, origin: Origin) => Pending;
+
+/** A timer that has left its store. */
+interface Due {
+  readonly key: ByteString;
+  readonly at: number;
+  readonly origin: Origin;
+}
+
 /** One transformer's timers, one for each key. Only the earliest on each clock is in memory. */
 export class Timers implements Duty, TimerControls {
   readonly #scope: Scope;
@@ -57,17 +68,19 @@ export class Timers implements Duty, TimerControls {
   readonly #custodies: readonly Custody[];
   readonly #encodeKey: ReturnType<typeof keyEncoder>;
   readonly #decodeKey: (key: string) => unknown;
-  readonly #fire: (timer: Timer<unknown>) => Pending;
+  readonly #name: string;
+  readonly #onTimer: Fire;
   readonly #bytesOf: Custody['bytesOf'];
   readonly #idleMs: number;
   #warned = false;
 
-  constructor(node: TransformNode, scope: Scope, calls: Calls, fire: (timer: Timer<unknown>) => Pending) {
+  constructor(node: TransformNode, scope: Scope, calls: Calls, fire: Fire) {
     const spec = node.timers!;
     this.#scope = scope;
     this.#calls = calls;
     this.#respite = Respite.of(scope);
-    this.#fire = fire;
+    this.#name = spec.name;
+    this.#onTimer = fire;
     this.#store = indexedStore(scope.store(spec), momentOf, scope.journal);
     this.#guarded = calls.guard(this.#store, spec);
     this.#encodeKey = keyEncoder(spec);
@@ -113,9 +126,8 @@ export class Timers implements Duty, TimerControls {
     const clock = this.#dueClock();
     if (clock === undefined) return undefined;
     const { key, time } = this.#store.byTime[clock].first!;
-    this.#store.delete(key, time);
-    this.#scope.savepoint();
-    const timer = { key: this.#decodeKey(key), at: time };
+    const timer = this.#take(key, time);
+    this.#scope.savepoint(timer.origin);
     return clock === 'stream' ? this.#release(timer) : this.#respite.after(() => this.#fire(timer));
   }
 
@@ -127,7 +139,10 @@ export class Timers implements Duty, TimerControls {
     while (left-- > 0) {
       const timer = this.#takeBefore(record);
       if (timer === undefined) break;
-      const pending = this.#scope.attempt(() => this.#release(timer));
+      const pending = this.#scope.attempt(
+        () => this.#release(timer),
+        () => timer.origin,
+      );
       if (pending !== undefined) return pending.then(() => this.settle(record, left));
     }
     return undefined;
@@ -137,7 +152,7 @@ export class Timers implements Duty, TimerControls {
   fireBefore(record: StreamRecord): Pending | false {
     const timer = this.#takeBefore(record);
     if (timer === undefined) return false;
-    this.#scope.savepoint();
+    this.#scope.savepoint(timer.origin);
     return this.#release(timer);
   }
 
@@ -153,18 +168,31 @@ export class Timers implements Duty, TimerControls {
     return Math.min(timeOf(wall, this.#respite.until), timeOf(stream, this.#followsWallFrom()));
   }
 
-  #release(timer: Timer<unknown>): Pending {
+  #take(key: ByteString, at: number): Due {
+    const { noOrigin, keepsLetters } = this.#scope;
+    this.#store.delete(key, at);
+    if (!keepsLetters) return { key, at, origin: noOrigin };
+    return {
+      key,
+      at,
+      origin: originOfRow(this.#name, key, null, { origin: noOrigin, timestamp: at, headers: NO_HEADERS }),
+    };
+  }
+
+  #fire({ key, at, origin }: Due): Pending {
+    return this.#onTimer({ key: this.#decodeKey(key), at }, origin);
+  }
+
+  #release(timer: Due): Pending {
     return this.#scope.time.release(timer.at, () => this.#fire(timer));
   }
 
-  #takeBefore({ key, timestamp }: StreamRecord): Timer<unknown> | undefined {
+  #takeBefore({ key, timestamp }: StreamRecord): Due | undefined {
     const upTo = Math.min(timestamp - 1, this.#scope.streamTime());
     const bytes = this.#store.byTime.stream.earliest <= upTo ? this.#bytesOf(key) : undefined;
     const row = bytes === undefined ? undefined : this.#store.get(bytes);
     const { clock, at } = row ? momentOf(row) : { clock: undefined, at: Infinity };
-    if (clock !== 'stream' || at > upTo) return undefined;
-    this.#store.delete(bytes!, at);
-    return { key: this.#decodeKey(bytes!), at };
+    return clock === 'stream' && at <= upTo ? this.#take(bytes!, at) : undefined;
   }
 
   #followsWallFrom(): number {

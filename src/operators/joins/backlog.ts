@@ -3,7 +3,7 @@ import type { ByteStore, Row, StoreLayout } from '../../state/byte-store.js';
 import type { Journal, Undoable } from '../../state/journal.js';
 import { int64Part, readInt64Part } from '../../state/key-parts.js';
 import { TimeIndex } from '../../state/time-index.js';
-import { packRecord, unpackRecord, unreadable, type PackedRecord } from '../stores/packed-record.js';
+import { putRecord, unpackRecord, unreadable, type PackedRecord } from '../stores/packed-record.js';
 
 const ITEM = 'q';
 const CURSOR = 'c';
@@ -53,7 +53,7 @@ export class Backlog implements Undoable {
   add(item: Item): void {
     const number = this.empty ? 0 : this.#order.latest + 1;
     this.#journal.note(this, undefined, undefined, undefined);
-    this.#store.put(ITEM + int64Part(number) + item.label, packRecord(item), item.timestamp);
+    putRecord(this.#store, ITEM + int64Part(number) + item.label, item, item.timestamp);
     this.#order.add(number, item.label);
   }
 

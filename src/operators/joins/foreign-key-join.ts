@@ -91,9 +91,9 @@ export function foreignKeyJoin(node: ForeignKeyJoinNode, next: Step, scope: Scop
     if (reference?.foreignKey !== response.foreignKey) return void dropStale();
     const { leaving, row } = reference;
     references.forgetBefore(reference, record.timestamp);
-    if (isPresent && leaving) references.delete(key, record.timestamp);
-    // The earlier versions are over even if the result fails and is skipped.
+    // The earlier versions are over even if the result fails and is skipped. This one stays, for a replay to find.
     scope.savepoint(record.origin);
+    if (isPresent && leaving) references.delete(key, record.timestamp);
     const left = isPresent ? (lookUp(record.key)?.value ?? null) : row === null ? null : leftRows!.decode(row);
     return emit(record, key, left, leaving ? null : response.row);
   };

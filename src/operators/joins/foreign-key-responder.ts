@@ -7,6 +7,8 @@ import { int32Part, int64Part, justAfter, readInt32Part, readInt64Part } from '.
 import { OrderedGroups } from '../../state/ordered-groups.js';
 import type { ForeignKeyResponderNode } from '../../topology/join-nodes.js';
 import type { Duty, Operator, Scope, Step } from '../operator.js';
+import { HEAVY_BYTES } from '../quota.js';
+import { originAfterWait } from '../stores/packed-record.js';
 import type { Change } from '../tables/change.js';
 import { openView } from '../tables/views.js';
 import { Backlog } from './backlog.js';
@@ -76,7 +78,8 @@ export function foreignKeyResponder(node: ForeignKeyResponderNode, scope: Scope)
     const leftKeys = subscribers.members(key, undefined, RESPONSES_AT_ONCE + 1);
     if (leftKeys.length === 0) return undefined;
     const news = { key, value: record.value === null ? null : encodeExact(record.value), timestamp, headers, origin };
-    if (!backlog.empty || leftKeys.length > RESPONSES_AT_ONCE) backlog.add({ ...news, label: '' });
+    const large = leftKeys.length > RESPONSES_AT_ONCE || scope.meter.bytes() > HEAVY_BYTES;
+    if (large || !backlog.empty) backlog.add({ ...news, label: '' });
     else for (const leftKey of leftKeys) respond(news, leftKey);
     return undefined;
   };
@@ -89,7 +92,7 @@ export function foreignKeyResponder(node: ForeignKeyResponderNode, scope: Scope)
       const leftKey = subscribers.first(news.key!, { gte: cursor ?? '' });
       if (leftKey === undefined) return void backlog.removeFirst();
       backlog.advance(justAfter(leftKey));
-      scope.savepoint(news.origin);
+      scope.savepoint(scope.keepsLetters ? originAfterWait(spec.name, news, news.timestamp) : news.origin);
       return void respond(news, leftKey);
     },
   };

@@ -6,7 +6,7 @@ import { int64Part, justAfter, readInt64Part } from '../../state/key-parts.js';
 import { TimeIndex } from '../../state/time-index.js';
 import type { StreamJoinNode } from '../../topology/join-nodes.js';
 import type { Mark, Scope } from '../operator.js';
-import { packRecord, unpackRecord } from '../stores/packed-record.js';
+import { putRecord, unpackRecord } from '../stores/packed-record.js';
 import { WINDOW_SUFFIX, WindowRows, windowSuffix } from '../windows/window-rows.js';
 
 export type SideName = 'l' | 'r';
@@ -27,6 +27,7 @@ export class Side {
   /** How far past its time `now` must be before a record without a match is emitted. */
   readonly patience: number;
   readonly padded: boolean;
+  readonly storeName: string;
   readonly codec: Codec;
   readonly rows: WindowRows;
   /** The keys of the rows that have had no match. The waiting store has each one's headers and origin, after `name`. */
@@ -40,6 +41,7 @@ export class Side {
     this.reach = name === 'l' ? node.after : node.before;
     this.patience = this.reach + node.grace + 1;
     this.padded = node.type === 'outer' || (node.type === 'left' && name === 'l');
+    this.storeName = spec.name;
     this.codec = codecOf(spec.value);
     this.rows = WindowRows.of(spec, scope);
     this.#waiting = scope.store(node.stores[2]);
@@ -63,7 +65,7 @@ export class Side {
     this.#sequence.set(sequence);
     this.rows.add(row, value, timestamp);
     if (matched || !this.padded) return;
-    this.#waiting.put(this.name + row, packRecord({ key: null, value: null, headers, origin }), timestamp);
+    putRecord(this.#waiting, this.name + row, { key: null, value: null, headers, origin }, timestamp);
     this.unmatched.add(timestamp, row);
   }
 

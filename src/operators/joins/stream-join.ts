@@ -7,6 +7,8 @@ import { derive, produced } from '../callback.js';
 import { NO_KEY, TOO_OLD } from '../drop-warnings.js';
 import type { EventClock } from '../event-time.js';
 import type { Duty, Operator, Scope, Step } from '../operator.js';
+import { HEAVY_BYTES } from '../quota.js';
+import { originAfterWait } from '../stores/packed-record.js';
 import { expiry } from '../windows/expiry.js';
 import { idleClose } from '../windows/idle-close.js';
 import { Backlog, type Item } from './backlog.js';
@@ -14,6 +16,8 @@ import { Side, type Kept } from './side.js';
 
 /** A record with more matches than this gets them one unit at a time, so that the task can commit in between. */
 const MATCHES_AT_ONCE = 256;
+/** So does one whose matches are large, but this many are not worth measuring. */
+const UNMEASURED_MATCHES = 8;
 
 export function streamJoin(node: StreamJoinNode, next: Step, scope: Scope): Operator {
   return new StreamJoin(node, next, scope).operator();
@@ -75,24 +79,26 @@ class StreamJoin {
       const { timestamp, headers, origin } = record;
       const key = record.key === null ? null : this.#keys.encodeKey(record.key);
       const item = { key, value: side.codec.encodeExact(record.value), timestamp, headers, origin, label: side.name };
-      if (!this.#backlog.empty || this.#sideToPad() !== undefined) return void this.#backlog.add(item);
+      const heavy = this.#scope.meter.bytes() > HEAVY_BYTES;
+      if (heavy || !this.#backlog.empty || this.#sideToPad() !== undefined) return void this.#backlog.add(item);
       this.#time = this.#clock.reach(timestamp);
       const partners = this.#partners(side, item, MATCHES_AT_ONCE + 1);
       const overtakes = (partners.length > 0 || key === null) && this.#sideToPad() !== undefined;
-      if (overtakes || partners.length > MATCHES_AT_ONCE) return void this.#backlog.add(item);
+      if (overtakes || !this.#fitsOneUnit(side, item, partners)) return void this.#backlog.add(item);
       return this.#join(side, item, record, partners);
     };
   }
 
   #resume(): Pending {
     const backlog = this.#backlog;
-    const { first: item, cursor } = backlog;
-    const side = item.label === 'l' ? this.#left : this.#right;
+    const { first, cursor } = backlog;
+    const side = first.label === 'l' ? this.#left : this.#right;
+    const item = this.#afterWait(side, first);
     const { now } = this.#clock;
     this.#time = this.#clock.reach(item.timestamp);
     if (this.#clock.now > now) return undefined;
     const partners = this.#partners(side, item, cursor === undefined ? MATCHES_AT_ONCE + 1 : 1, cursor);
-    if (cursor === undefined && partners.length <= MATCHES_AT_ONCE) {
+    if (cursor === undefined && this.#fitsOneUnit(side, item, partners)) {
       backlog.removeFirst();
       this.#scope.savepoint(item.origin);
       return this.#join(side, item, this.#decode(side, item), partners);
@@ -106,6 +112,19 @@ class StreamJoin {
     backlog.advance(partner);
     this.#scope.savepoint(item.origin);
     return this.#match(side, this.#decode(side, item), item.key! + partner);
+  }
+
+  #fitsOneUnit(side: Side, { key, value }: Item, partners: readonly ByteString[]): boolean {
+    if (partners.length <= UNMEASURED_MATCHES) return true;
+    if (partners.length > MATCHES_AT_ONCE) return false;
+    const { store } = this.#other(side).rows;
+    const bytes = partners.reduce((sum, suffix) => sum + value!.length + store.get(key! + suffix)!.value.length, 0);
+    return bytes <= HEAVY_BYTES;
+  }
+
+  #afterWait<T extends Item | Kept>(side: Side, record: T): T {
+    if (!this.#scope.keepsLetters) return record;
+    return { ...record, origin: originAfterWait(side.storeName, record, record.timestamp) };
   }
 
   /** `item` is `record` serialized. */
@@ -150,9 +169,10 @@ class StreamJoin {
 
   #padOldest(): Pending {
     const side = this.#sideToPad()!;
-    const kept = side.takeUnmatched();
+    const taken = side.takeUnmatched();
     // A side that is not padded has such records only from before an upgrade.
-    if (kept === undefined || !side.padded) return undefined;
+    if (taken === undefined || !side.padded) return undefined;
+    const kept = this.#afterWait(side, taken);
     this.#scope.savepoint(kept.origin);
     const pad = (): Pending => this.#emit(side, this.#decode(side, kept), null, kept.timestamp);
     return this.#scope.time.release(kept.timestamp + side.patience, pad);

@@ -5,7 +5,7 @@ import { int64Part, readInt64Part } from '../../state/key-parts.js';
 import { TimeIndex } from '../../state/time-index.js';
 import type { StoreSpec } from '../../topology/node.js';
 import type { Mark, Scope } from '../operator.js';
-import { packRecord, unpackRecord, unreadable } from './packed-record.js';
+import { originAfterWait, putRecord, unpackRecord, unreadable } from './packed-record.js';
 import { internalKind, type StoreKind } from './store-kind.js';
 
 const BY_TIME = 't';
@@ -16,6 +16,7 @@ const TIME_BYTES = 8;
  * A row's key is the int64 timestamp and an int64 number of arrival; its value is the packed record.
  */
 export class RecordQueue {
+  readonly #name: string;
   readonly #store: ByteStore;
   readonly #byTime: TimeIndex;
   readonly #arrivals: Mark;
@@ -23,6 +24,7 @@ export class RecordQueue {
   readonly #value: Codec;
 
   constructor(spec: StoreSpec, scope: Scope) {
+    this.#name = spec.name;
     this.#store = scope.store(spec);
     this.#byTime = new TimeIndex(this.#store.index, BY_TIME, scope.journal);
     this.#arrivals = scope.mark('arrivals');
@@ -38,12 +40,12 @@ export class RecordQueue {
   /** The record's value must not be null. */
   add({ key, value, timestamp, headers, origin }: StreamRecord): void {
     const keyBytes = key === null ? null : this.#key.encodeKey(key);
-    const packed = packRecord({ key: keyBytes, value: this.#value.encodeExact(value), headers, origin });
+    const packed = { key: keyBytes, value: this.#value.encodeExact(value), headers, origin };
     let arrival = this.#arrivals.value + 1;
     // Offsets that were moved by hand have lost the mark, while the rows are still there.
     while (this.#store.get(int64Part(timestamp) + int64Part(arrival)) !== undefined) arrival++;
     this.#arrivals.set(arrival);
-    this.#store.put(int64Part(timestamp) + int64Part(arrival), packed, timestamp);
+    putRecord(this.#store, int64Part(timestamp) + int64Part(arrival), packed, timestamp);
     this.#byTime.add(timestamp, int64Part(arrival));
   }
 
@@ -51,7 +53,9 @@ export class RecordQueue {
   take(removed: (origin: StreamRecord['origin']) => void): StreamRecord {
     const { time, key: arrival } = this.#byTime.first!;
     const row = int64Part(time) + arrival;
-    const { key, value, headers, origin } = unpackRecord(this.#store.get(row)!.value);
+    const packed = unpackRecord(this.#store.get(row)!.value);
+    const { key, value, headers } = packed;
+    const origin = originAfterWait(this.#name, packed, time);
     this.#store.delete(row, time);
     this.#byTime.delete(time, arrival);
     removed(origin);

@@ -6,6 +6,7 @@ import type { ByteReader, Entry, KeyRange } from '../../state/byte-store.js';
 import { justAfter, prefixEnd } from '../../state/key-parts.js';
 import type { StoreSpec } from '../../topology/node.js';
 import type { ScanOptions } from '../../topology/store.js';
+import { isLeftOut } from '../tables/left-out.js';
 import { keyEncoder } from './key-encoder.js';
 
 const OPTIONS = ['prefix', 'gte', 'lt', 'after', 'reverse', 'limit'] as const;
@@ -31,6 +32,7 @@ export function scanRows<T>(
   const range = rangeOf(bounds, keyEncoder(spec));
   const empty = range.lt !== undefined && range.lt <= (range.gte ?? '');
   return fromBatches(() => reader.scan(range))
+    .filter(({ key }) => !isLeftOut(key))
     .take(empty ? 0 : limit)
     .map(decode);
 }

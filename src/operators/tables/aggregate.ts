@@ -1,14 +1,13 @@
 import type { Payload } from '../../core/bytes.js';
-import type { Pending } from '../../core/pending.js';
 import type { StreamRecord } from '../../core/record.js';
 import { codecOf } from '../../serde/codec.js';
-import type { Regrouped } from '../../serde/regrouped.js';
 import type { SomeSerde } from '../../serde/serde.js';
 import type { AggregateNode, FoldFunction } from '../../topology/table-nodes.js';
 import { produced } from '../callback.js';
 import { NO_KEY } from '../drop-warnings.js';
 import type { Operator, Scope, Step } from '../operator.js';
-import { changeOf } from './change.js';
+import { asRow, type Change, changeOf } from './change.js';
+import { regroupedFold } from './regrouped-fold.js';
 
 /** Gives the total after a record, from the total before it. Null stands for no row. */
 type Apply = (total: unknown, value: unknown, key: unknown) => unknown;
@@ -16,15 +15,14 @@ type Apply = (total: unknown, value: unknown, key: unknown) => unknown;
 export function aggregate(node: AggregateNode, next: Step, scope: Scope): Operator {
   const [spec] = node.stores;
   const { sendsPrevious } = node;
+  const { keepsLetters } = scope;
   const store = scope.store(spec);
   const { encodeKey } = codecOf(spec.key);
   const { encodeExact, decode } = codecOf(spec.value);
   const dropKeyless = scope.dropCounter('null-key', NO_KEY);
   const dropEmpty = scope.dropCounter('null-value');
 
-  const update = (record: StreamRecord, apply: Apply): Pending => {
-    if (record.key === null) return void dropKeyless();
-    if (record.value === null) return void dropEmpty();
+  const update = (record: StreamRecord, apply: Apply): Change => {
     const key = encodeKey(record.key);
     const stored = store.get(key);
     const timestamp = stored === undefined ? record.timestamp : Math.max(record.timestamp, stored.timestamp);
@@ -34,14 +32,19 @@ export function aggregate(node: AggregateNode, next: Step, scope: Scope): Operat
     const payload = total === null ? undefined : encodeExact(total);
     if (payload === undefined) store.delete(key, timestamp);
     else store.put(key, payload, timestamp);
-    return next(changeOf(record, total, previous, timestamp, payload));
+    const change = changeOf(record, total, previous, timestamp, payload);
+    return keepsLetters ? asRow(change, spec.name, key) : change;
   };
 
   return {
     input: node.folds.map(({ add, subtract }): Step => {
       const adding = adder(add, node.initial, spec.value);
-      const apply = subtract === undefined ? adding : regrouping(adding, subtract);
-      return (record) => update(record, apply);
+      const regrouping = subtract && regroupedFold(node, { add: adding, subtract, update }, next, scope);
+      return (record) => {
+        if (record.key === null) return void dropKeyless();
+        if (record.value === null) return void dropEmpty();
+        return regrouping ? regrouping(record) : next(update(record, adding));
+      };
     }),
   };
 }
@@ -61,12 +64,4 @@ function starter(initial: unknown, serde: SomeSerde): () => unknown {
   const { encodeExact, decode } = codecOf(serde);
   let payload: Payload | undefined;
   return () => decode((payload ??= encodeExact(initial)));
-}
-
-function regrouping(add: Apply, subtract: FoldFunction): Apply {
-  return (total, value, key) => {
-    const { removed, added } = value as Regrouped;
-    const rest = removed === null || total === null ? total : produced(subtract(total, removed, key), 'subtract');
-    return added === null ? rest : add(rest, added, key);
-  };
 }

@@ -1,5 +1,6 @@
-import type { Payload } from '../../core/bytes.js';
+import type { ByteString, Payload } from '../../core/bytes.js';
 import type { StreamRecord } from '../../core/record.js';
+import { originOfRow } from '../letter.js';
 
 /** What a table sends downstream. `value` is the row's new value, or null for a delete. The key is never null. */
 export interface Change extends StreamRecord {
@@ -21,6 +22,11 @@ export function changeOf(
   outOfOrder = false,
 ): Change {
   return changeFor(cause.key, cause, value, previous, timestamp, payload, outOfOrder);
+}
+
+/** The change of a row of a store, with that row for its dead letter. `key` is the change's, serialized. */
+export function asRow(change: Change, store: string, key: ByteString): Change {
+  return { ...change, origin: originOfRow(store, key, change.payload ?? null, change) };
 }
 
 /** Makes a change of any key. All are made here, so that they have one shape. */

@@ -6,6 +6,7 @@ import { needsOnlyPayload } from '../sink.js';
 import { changeOf, type Change } from './change.js';
 import { heldBack } from './held-back.js';
 import { LatestChanges } from './latest-changes.js';
+import { guardTotals } from './lost-changes.js';
 
 /** With this many keys waiting, they go out without waiting for the commit. */
 const MOST_HELD = 10_000;
@@ -17,6 +18,7 @@ export function emitOnCommit(node: EmitOnCommitNode, next: Step, scope: Scope): 
   const rowOf = (key: unknown): ByteString => (shown.rowOf ?? encodeKey)(key);
   const decode = scope.children.every(needsOnlyPayload) ? () => NOT_DECODED : codecOf(node.value).decode;
   const held = new LatestChanges(scope.journal);
+  const guard = guardTotals(node.id, scope);
   shown.lastSent = (key) => held.get(rowOf(key))?.previous;
 
   const input: Step = (record) => void held.add(rowOf(record.key), record as Change, merged);
@@ -28,6 +30,7 @@ export function emitOnCommit(node: EmitOnCommitNode, next: Step, scope: Scope): 
       scope.savepoint(change.origin);
       const { payload, previous, timestamp } = change;
       if (payload === undefined && previous === null) return undefined;
+      guard(payload ?? null);
       const latest = changeOf(change, payload === undefined ? null : decode(payload), previous, timestamp, payload);
       return scope.time.release(undefined, () => next(latest));
     },

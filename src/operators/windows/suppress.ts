@@ -5,8 +5,10 @@ import type { Windowed } from '../../serde/windowed.js';
 import { TimeIndex } from '../../state/time-index.js';
 import type { SuppressNode } from '../../topology/window-nodes.js';
 import { lifetimeOf } from '../../topology/windows.js';
+import { originOfRow, withoutLetter } from '../letter.js';
 import type { Duty, Operator, Scope, Step } from '../operator.js';
 import { changeFor, type Change } from '../tables/change.js';
+import { guardTotals } from '../tables/lost-changes.js';
 import { releasesOf, tombstoneTime } from './expiry.js';
 import { BY_TIME, heldRecordOf, holdOf, packHeld, type Hold } from './held-changes.js';
 
@@ -17,6 +19,7 @@ export function suppress(node: SuppressNode, next: Step, scope: Scope): Operator
   const times = new TimeIndex(store.index, BY_TIME, scope.journal);
   const { encodeKey, decodeKey } = codecOf(spec.key);
   const { encodeExact, decode } = codecOf(spec.value);
+  const guard = guardTotals(node.id, scope);
   const dropOutOfOrder = scope.dropCounter('out-of-order');
 
   // Windows go by their aggregate's time, so they are let go just when it stops changing them, whatever lies between.
@@ -44,9 +47,14 @@ export function suppress(node: SuppressNode, next: Step, scope: Scope): Operator
   const release = (key: ByteString, saves: boolean): Pending => {
     const { value: payload, timestamp } = store.get(key)!;
     const { time, previous } = holdOf(payload);
-    const record = heldRecordOf(payload);
+    const held = heldRecordOf(payload);
+    const record = scope.keepsLetters
+      ? { ...held, origin: originOfRow(spec.name, key, held.value, { ...held, timestamp }) }
+      : held;
     remove(key, time);
     if (saves) scope.savepoint(record.origin);
+    // A window's final result replaces nothing, and nothing follows it.
+    if (saves && waits) guard(record.value);
     const read = (bytes: Payload | null | undefined): unknown =>
       bytes === null || bytes === undefined ? bytes : decode(bytes);
     const change = changeFor(
@@ -66,7 +74,7 @@ export function suppress(node: SuppressNode, next: Step, scope: Scope): Operator
     if (waits) clock.reach(timestamp);
     const hold = held ?? firstHold(change);
     const bytes = value === null ? null : takesPayloads && payload !== undefined ? payload : encodeExact(value);
-    store.put(key, packHeld(hold, { key: null, value: bytes, headers, origin }), timestamp);
+    store.put(key, packHeld(hold, { key: null, value: bytes, headers, origin: withoutLetter(origin) }), timestamp);
     if (held === undefined) times.add(hold.time, key);
     return undefined;
   };

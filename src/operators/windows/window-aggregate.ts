@@ -2,17 +2,18 @@ import type { ByteString } from '../../core/bytes.js';
 import { inTurn, type Pending } from '../../core/pending.js';
 import { NO_HEADERS, type StreamRecord } from '../../core/record.js';
 import { codecOf } from '../../serde/codec.js';
+import type { SomeSerde } from '../../serde/serde.js';
 import type { Windowed } from '../../serde/windowed.js';
 import type { Node } from '../../topology/graph.js';
 import type { FoldFunction } from '../../topology/table-nodes.js';
 import type { WindowAggregateNode } from '../../topology/window-nodes.js';
-import { lifetimeOf, storageTimeOf } from '../../topology/windows.js';
+import { lifetimeOf, storageTimeOf, windowed } from '../../topology/windows.js';
 import { produced } from '../callback.js';
 import { NO_KEY, TOO_LATE } from '../drop-warnings.js';
 import type { Duty, Operator, Scope, Step } from '../operator.js';
 import { topicWriter } from '../sink.js';
 import { adder } from '../tables/aggregate.js';
-import { changeFor } from '../tables/change.js';
+import { asRow, type Change, changeFor } from '../tables/change.js';
 import { heldBack } from '../tables/held-back.js';
 import { adoptedTime } from './adopted-time.js';
 import { Closing } from './closing.js';
@@ -40,15 +41,15 @@ export function windowAggregate(node: WindowAggregateNode, next: Step, scope: Sc
   const closing = node.emitsOnClose
     ? new Closing(rows.times, { clock, lifetime, open, isWindow, emit: finalResult(node, rows, next, scope) }, scope)
     : undefined;
-  const rowOf = (windowed: unknown): ByteString => {
-    const { key, start, end } = windowed as Windowed<unknown>;
+  const rowOf = (window: unknown): ByteString => {
+    const { key, start, end } = window as Windowed<unknown>;
     return windows.kind === 'session' ? encodeKey(key) + sessionSuffix(start, end) : rows.rowOf(encodeKey(key), start);
   };
   const shown = Object.assign(heldBack(spec.name, scope), { rowOf });
   if (closing !== undefined) {
-    shown.lastSent = (windowed) => {
-      const { start, end } = windowed as Windowed<unknown>;
-      return closing.isDone(windows.kind === 'session' ? end : start, rowOf(windowed)) ? undefined : null;
+    shown.lastSent = (window) => {
+      const { start, end } = window as Windowed<unknown>;
+      return closing.isDone(windows.kind === 'session' ? end : start, rowOf(window)) ? undefined : null;
     };
   }
   const dropKeyless = scope.dropCounter('null-key', NO_KEY);
@@ -56,10 +57,12 @@ export function windowAggregate(node: WindowAggregateNode, next: Step, scope: Sc
   const keepLate = node.writes[0] && topicWriter(node.writes[0], scope);
   const dropLate = scope.dropCounter('late', keepLate ? undefined : TOO_LATE);
 
+  const lettered = letterer(node, scope);
   const emit = (record: StreamRecord, { start, end, result, old, timestamp }: Update): Pending => {
     const previous = !sendsPrevious ? undefined : old === undefined ? null : decode(old);
     const key = { key: record.key, start, end };
-    return next(changeFor(key, record, result === null ? null : result.value, previous, timestamp, result?.payload));
+    const value = result === null ? null : result.value;
+    return next(lettered(changeFor(key, record, value, previous, timestamp, result?.payload)));
   };
   const emitAll = (record: StreamRecord, updates: readonly Update[]): Pending =>
     inTurn(updates, (update) => emit(record, update));
@@ -134,6 +137,12 @@ function foldOf({ initial, merge, stores: [spec] }: WindowAggregateNode, add: Fo
   };
 }
 
+function letterer({ windows, stores: [spec] }: WindowAggregateNode, scope: Scope): (change: Change) => Change {
+  if (!scope.keepsLetters) return (change) => change;
+  const { encodeKey } = codecOf(windowed(spec.key, windows) as SomeSerde);
+  return (change) => asRow(change, spec.name, encodeKey(change.key));
+}
+
 function finalResult(
   node: WindowAggregateNode,
   rows: WindowRows,
@@ -143,12 +152,16 @@ function finalResult(
   const [spec] = node.stores;
   const { decodeKey } = codecOf(spec.key);
   const { decode } = codecOf(spec.value);
+  const lettered = letterer(node, scope);
   const cause = { headers: NO_HEADERS, origin: scope.noOrigin };
   return (row) => {
     const bounds = boundsOf(spec, row)!;
     const { value, timestamp } = rows.store.get(row)!;
     const key = { key: decodeKey(row.slice(0, -suffixBytesOf(spec))), start: bounds.start, end: bounds.end };
     const time = spec.kind === 'session' ? bounds.end : timestamp;
-    return next(changeFor(key, cause, decode(value), node.sendsPrevious ? null : undefined, time, value));
+    const previous = node.sendsPrevious ? null : undefined;
+    const { origin } = lettered(changeFor(key, cause, undefined, previous, time, value));
+    scope.savepoint(origin);
+    return next(changeFor(key, { ...cause, origin }, decode(value), previous, time, value));
   };
 }

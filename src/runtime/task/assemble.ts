@@ -17,6 +17,7 @@ import { Interval } from './interval.js';
 import { Lanes } from './lanes.js';
 import { link, type LinkedNode } from './link.js';
 import { Marks } from './marks.js';
+import { OpenCalls } from './open-calls.js';
 import { RepartitionInput } from './repartition-input.js';
 import { scopes } from './scope.js';
 import { SourceInput } from './source-input.js';
@@ -38,6 +39,7 @@ export interface Beginning {
 export interface Assembled {
   readonly inputs: readonly Input[];
   readonly unit: Unit;
+  readonly calls: OpenCalls;
   readonly time: TaskTime;
   readonly intake: Intake;
   readonly duties: Duties;
@@ -69,6 +71,7 @@ export function assemble(
     return isRepartition(topic) ? new RepartitionInput(parts) : new SourceInput(parts);
   });
   const unit = new Unit(spec, env);
+  const calls = new OpenCalls(env.clock);
   const stores = new TaskStores(replicas, unit.journal);
   const marks = new Marks(progress.note?.marks ?? [], spec.foreignMarks, unit.journal);
   const time = new TaskTime(env, { spec, progress, inputs, mark: (key) => marks.mark(key) });
@@ -92,7 +95,7 @@ export function assemble(
 
   try {
     const scopeOf = scopes(env, {
-      ...{ spec, unit, stores, marks, time, wake, signal: closing.signal },
+      ...{ spec, unit, calls, stores, marks, time, wake, signal: closing.signal },
       global: (global) => host.global(global),
       consumed: (topic) => inputs.find((input) => input.spec === topic)?.consumed ?? 0,
     });
@@ -107,7 +110,7 @@ export function assemble(
       streamTime: () => time.stream.current,
       idleSince: () => idleness.since(),
     });
-    const stepInto = link(spec.stage, { counters: env.counters, blame: unit, linked, lanes, scopeOf });
+    const stepInto = link(spec.stage, { counters: env.counters, blame: unit, calls, linked, lanes, scopeOf });
     const duties = new Duties(
       lanes.among(linked.flatMap(({ node, operator }) => operator.duties?.map((duty) => ({ node, duty })) ?? [])),
     );
@@ -120,11 +123,11 @@ export function assemble(
     const waits = env.settings.idleAfterMs > 0 && flow.mergesBy !== 'kafka';
     const dueAt = (): number => (waits ? time.lookupDueAt : Infinity);
     const merge = flow.merges ? new Merge(inputs, host.surveyor.hurry, dueAt) : undefined;
-    const intake = new Intake(entrances, { unit, time, merge, canHold: duties.canHold, relapse });
+    const intake = new Intake(entrances, { unit, calls, time, merge, relapse });
     const { endOfInput } = host.surveyor;
     const interval = new Interval({ inputs, outbox: unit.outbox, stores, marks, time, flow, endOfInput }, progress);
     const uninitialised = linked.filter(({ operator }) => operator.init).reverse();
-    return { inputs, unit, time, intake, duties, interval, uninitialised, close };
+    return { inputs, unit, calls, time, intake, duties, interval, uninitialised, close };
   } catch (error) {
     void close();
     throw error;

@@ -1,6 +1,6 @@
-import type { ByteString } from '../../core/bytes.js';
 import { isWeirError, quote, reasonOf, WeirError } from '../../core/errors.js';
-import type { RecordHeaders, Origin, RawRecord } from '../../core/record.js';
+import type { Origin, RawRecord } from '../../core/record.js';
+import type { Letter } from '../../operators/letter.js';
 import type { Sink } from '../../operators/operator.js';
 import { isSerdeFault } from '../../serde/refusal.js';
 
@@ -10,14 +10,6 @@ export interface Failure {
   /** The node's label. */
   readonly node: string;
   readonly origin: Origin;
-}
-
-/** The input record behind a failure, byte for byte. */
-export interface Original {
-  readonly key: ByteString | null;
-  readonly value: Buffer | null;
-  readonly timestamp: number;
-  readonly headers: RecordHeaders;
 }
 
 export function describeOrigin({ topic, partition, offset }: Origin): string {
@@ -47,15 +39,8 @@ export function explain({ error, node }: Failure, place: string, advice = ''): W
   return new WeirError(code, `${place}, in ${quote(node)}: ${reason}${advice}`, { cause });
 }
 
-export function originalOf({
-  buffer,
-  keyStart,
-  keyEnd,
-  valueStart,
-  valueEnd,
-  timestamp,
-  headers,
-}: RawRecord): Original {
+/** An input record, byte for byte. */
+export function originalOf({ buffer, keyStart, keyEnd, valueStart, valueEnd, timestamp, headers }: RawRecord): Letter {
   return {
     key: keyStart < 0 ? null : buffer.toString('latin1', keyStart, keyEnd),
     value: valueStart < 0 ? null : Buffer.from(buffer.subarray(valueStart, valueEnd)),
@@ -66,19 +51,22 @@ export function originalOf({
 
 /**
  * It is stamped with the time of the failure, since a broker deletes by the record's time and the original may be old.
- * A timer or a closing window has no original, and leaves only the headers.
+ * A schedule's tick has no letter, and leaves only the headers.
  */
-export function writeDeadLetter(sink: Sink, failure: Failure, original: Original | undefined, now: number): void {
+export function writeDeadLetter(sink: Sink, failure: Failure, letter: Letter | undefined, now: number): void {
   const { topic, partition, offset } = failure.origin;
   const added = {
     'weir.origin.topic': topic,
     'weir.origin.partition': partition,
     'weir.origin.offset': offset,
-    'weir.origin.timestamp': original?.timestamp ?? -1,
+    'weir.origin.timestamp': letter?.timestamp ?? -1,
+    ...(letter?.store !== undefined && { 'weir.store': letter.store }),
     'weir.node': failure.node,
     'weir.error.code': isWeirError(failure.error) ? failure.error.code : 'WEIR_PROCESSING_FAILED',
     'weir.error': reasonOf(failure.error).slice(0, 2000),
   };
   const headers = Object.entries(added).map(([name, value]) => [name, Buffer.from(String(value))] as const);
-  sink.write(original?.key ?? null, original?.value ?? null, now, [...(original?.headers ?? []), ...headers]);
+  // A letter that was replayed with its headers, and has failed again, must not say two things.
+  const own = (letter?.headers ?? []).filter(([name]) => !Object.hasOwn(added, name) && name !== 'weir.store');
+  sink.write(letter?.key ?? null, letter?.value ?? null, now, [...own, ...headers]);
 }

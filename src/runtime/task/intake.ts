@@ -5,6 +5,7 @@ import type { Merge } from '../time/merge.js';
 import type { TaskTime } from '../time/task-time.js';
 import type { Bound } from '../time/horizon.js';
 import type { Input } from './input.js';
+import type { OpenCalls } from './open-calls.js';
 import { isAtOrAfter, type Relapse } from './relapse.js';
 import type { Unit } from './unit.js';
 
@@ -20,10 +21,10 @@ export interface Entrance {
 
 export interface IntakeParts {
   readonly unit: Unit;
+  readonly calls: OpenCalls;
   readonly time: TaskTime;
   /** Undefined for a task whose records come from one partition. */
   readonly merge: Merge | undefined;
-  readonly canHold: boolean;
   readonly relapse: Relapse | undefined;
 }
 
@@ -34,19 +35,19 @@ export class Intake {
 
   readonly #entrances: readonly Entrance[];
   readonly #unit: Unit;
+  readonly #calls: OpenCalls;
   readonly #time: TaskTime;
   readonly #merge: Merge | undefined;
-  readonly #canHold: boolean;
   readonly #relapse: Relapse | undefined;
   #interrupt: ((record: undefined) => void) | undefined;
 
   /** `entrances` are in the order of the task's inputs. */
-  constructor(entrances: readonly Entrance[], { unit, time, merge, canHold, relapse }: IntakeParts) {
+  constructor(entrances: readonly Entrance[], { unit, calls, time, merge, relapse }: IntakeParts) {
     this.#entrances = entrances;
     this.#unit = unit;
+    this.#calls = calls;
     this.#time = time;
     this.#merge = merge;
-    this.#canHold = canHold;
     this.#relapse = relapse;
   }
 
@@ -69,10 +70,8 @@ export class Intake {
     if (pulled === undefined) return IDLE;
     const { input } = pulled;
     if (input.head !== undefined) return this.#process(pulled);
-    const origin = input.origin();
     this.#unit.beginRecord(input);
-    if (this.#canHold) this.#unit.remember(input, origin);
-    const decoded = input.decode(origin);
+    const decoded = input.decode(this.#unit.originOf(input));
     return decoded instanceof Promise ? this.#awaitSerde(pulled, decoded) : this.#decoded(pulled, decoded);
   }
 
@@ -86,6 +85,7 @@ export class Intake {
 
   #awaitSerde(entrance: Entrance, decoding: Promise<StreamRecord>): Promise<void> {
     const { input } = entrance;
+    if (input.decoding !== decoding) this.#watchSerde(decoding);
     input.decoding = decoding;
     const waiting = new Promise<StreamRecord | undefined>((resolve, reject) => {
       this.#interrupt = resolve;
@@ -102,6 +102,13 @@ export class Intake {
         throw error;
       },
     );
+  }
+
+  /** Apart from the unit, which a seal may end and begin again many times in one wait. */
+  #watchSerde(decoding: Promise<unknown>): void {
+    const { node, origin } = this.#unit.subject!;
+    const end = this.#calls.open(node, origin);
+    decoding.then(end, end);
   }
 
   #decoded(entrance: Entrance, record: StreamRecord): Pending {

@@ -8,6 +8,7 @@ import type { NodeId, TopicSpec } from '../../topology/node.js';
 import type { Stage } from '../../topology/plan.js';
 import type { Counters, Tally } from '../counters.js';
 import type { Lanes } from './lanes.js';
+import type { OpenCalls } from './open-calls.js';
 
 /** After this many nodes a record goes on from a fresh stack, so that no chain is too long. */
 const STACK_DEPTH = 200;
@@ -31,6 +32,7 @@ export type Place = Pick<Scope, 'children' | 'child' | 'level' | 'hold' | 'strea
 export interface Linking {
   readonly counters: Counters;
   readonly blame: Blame;
+  readonly calls: OpenCalls;
   /** Each operator is added as it is made, children first, so that a failure half way leaves them to be closed. */
   readonly linked: LinkedNode[];
   readonly lanes: Lanes;
@@ -39,7 +41,7 @@ export interface Linking {
 
 /** Makes one task's operators and joins them into chains of plain calls. Gives the step into each input topic. */
 export function link(stage: Stage, linking: Linking): (topic: TopicSpec) => Step {
-  const { counters, blame, linked, lanes } = linking;
+  const { counters, linked, lanes } = linking;
   const depths = depthsOf(stage.nodes);
   const edges = new Map(stage.nodes.map(({ id }) => [id, [] as { child: Node; step: Step }[]]));
   const readers: { node: Node; step: Step }[] = [];
@@ -52,7 +54,7 @@ export function link(stage: Stage, linking: Linking): (topic: TopicSpec) => Step
       ...view,
       children: out.map(({ child }) => child),
       child: (id) => into(out.filter(({ child }) => child.id === id)),
-      hold: hold && ((record, call, finish) => hold(record, call, watched(finish, node, { count: 0 }, blame))),
+      hold: hold && ((record, call, finish) => hold(record, call, watched(finish, node, { count: 0 }, linking))),
     });
     const made = createOperator(node, into(out), scope);
     const operator = typeof made === 'function' ? { input: made } : made;
@@ -60,12 +62,12 @@ export function link(stage: Stage, linking: Linking): (topic: TopicSpec) => Step
 
     const inputAt = (i: number): Step => (typeof operator.input === 'function' ? operator.input : operator.input[i]!);
     for (const [i, parent] of [...node.parents.entries()].reverse()) {
-      const step = lanes.reach(parent, node, watched(inputAt(i), node, counters.passed(parent, node.id), blame));
+      const step = lanes.reach(parent, node, watched(inputAt(i), node, counters.passed(parent, node.id), linking));
       const deep = Math.floor(depths.get(node.id)! / STACK_DEPTH) > Math.floor(depths.get(parent)! / STACK_DEPTH);
       edges.get(parent)!.unshift({ child: node, step: deep ? fromFreshStack(step) : step });
     }
     if (!node.reads) continue;
-    const step = watched(inputAt(0), node, counters.nodes[node.id]!.read, blame);
+    const step = watched(inputAt(0), node, counters.nodes[node.id]!.read, linking);
     readers.unshift({ node, step: lanes.reach(undefined, node, step) });
   }
   return (topic) => fanOut(readers.filter(({ node }) => node.reads!.includes(topic)).map(({ step }) => step));
@@ -93,17 +95,21 @@ function fromFreshStack(step: Step): Step {
 }
 
 /** Counts what enters a node, and blames it for a failure that no node further down has been blamed for. */
-function watched(step: Step, node: Node, tally: Tally, blame: Blame): Step {
+function watched(step: Step, node: Node, tally: Tally, { blame, calls }: Linking): Step {
   const fail = (error: unknown): never => {
     if (blame.node === undefined || blame.error !== error) Object.assign(blame, { node, error });
     throw error;
+  };
+  const follow = (pending: Promise<void>, { origin }: StreamRecord): Promise<void> => {
+    const leave = calls.enter(node, origin);
+    return pending.then(leave, (error: unknown) => (leave(), fail(error)));
   };
   return (record: StreamRecord): Pending => {
     if (blame.closed) throw new WeirError('WEIR_TASK_CLOSED', 'the task has closed.');
     tally.count++;
     try {
       const pending = step(record);
-      return pending === undefined ? undefined : pending.catch(fail);
+      return pending === undefined ? undefined : follow(pending, record);
     } catch (error) {
       return fail(error);
     }

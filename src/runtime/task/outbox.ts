@@ -1,7 +1,7 @@
 import type { ByteString, Payload } from '../../core/bytes.js';
 import { partitionOf } from '../../core/key-hash.js';
 import type { RecordHeaders } from '../../core/record.js';
-import { BatchWriter } from '../../log/batch/batch-writer.js';
+import { BatchWriter, headerBytes } from '../../log/batch/batch-writer.js';
 import type { PartitionBatches } from '../../log/log.js';
 import type { Moment } from '../../operators/event-time.js';
 import type { Sink } from '../../operators/operator.js';
@@ -11,6 +11,7 @@ import { STAMP_BYTES } from '../time/stamp.js';
 import { type Sent, StampingWriter } from '../time/stamping-writer.js';
 
 const SLOTS = 7;
+const STAGED_RECORD_BYTES = 64;
 
 type Writer = BatchWriter | StampingWriter;
 
@@ -24,6 +25,8 @@ export interface Stamping {
 export class Outbox {
   /** The size of the batches. */
   bytes = 0;
+  /** About how much memory the unit in hand has taken here. */
+  stagedBytes = 0;
 
   readonly #partition: number;
   readonly #writers = new Map<string, (Writer | undefined)[]>();
@@ -61,6 +64,7 @@ export class Outbox {
         staged[at + 5] = written;
         staged[at + 6] = stamping?.time.stamp;
         this.#size = at + SLOTS;
+        this.stagedBytes += STAGED_RECORD_BYTES + (key?.length ?? 0) + (value?.length ?? 0) + headerBytes(headers);
       },
     };
   }
@@ -83,7 +87,7 @@ export class Outbox {
       (staged[at + 5] as Tally).count++;
     }
     if (staged.length > 1024) this.#staged = [];
-    this.#size = 0;
+    this.#size = this.stagedBytes = 0;
   }
 
   take(): PartitionBatches[] {

@@ -9,12 +9,14 @@ import { isRepartition } from '../time/ancestry.js';
 import type { TaskTime } from '../time/task-time.js';
 import type { Place } from './link.js';
 import type { Marks } from './marks.js';
+import type { OpenCalls } from './open-calls.js';
 import type { TaskStores } from './task-stores.js';
 import type { Unit } from './unit.js';
 
 export interface TaskParts extends Pick<Scope, 'signal' | 'global' | 'wake' | 'consumed'> {
   readonly spec: TaskSpec;
   readonly unit: Unit;
+  readonly calls: OpenCalls;
   readonly stores: TaskStores;
   readonly marks: Marks;
   readonly time: TaskTime;
@@ -22,7 +24,7 @@ export interface TaskParts extends Pick<Scope, 'signal' | 'global' | 'wake' | 'c
 
 /** Gives the function that makes each of a task's nodes its view of the task. */
 export function scopes(env: Environment, parts: TaskParts): (node: Node, place: Place) => Scope {
-  const { spec, unit, stores, marks, ...offered } = parts;
+  const { spec, unit, calls, stores, marks, ...offered } = parts;
   const shared = new Map<unknown, unknown>();
   return (node, place) => {
     const scope: Scope = {
@@ -36,12 +38,17 @@ export function scopes(env: Environment, parts: TaskParts): (node: Node, place: 
       wallTime: () => env.wallClock.now(),
       noOrigin: unit.noOrigin,
       journal: unit.journal,
+      meter: unit.meter,
+      skips: env.settings.onError !== 'fail',
+      keepsLetters: env.deployment.deadLetters !== undefined,
       store: (store) => liveRows(store, stores.get(store), node, scope),
       sink(topic) {
         const stamping = isRepartition(topic) ? { sent: parts.time.sentTo(topic), time: parts.time } : undefined;
         return unit.outbox.sink(env.deployment.topic(topic), env.counters.nodes[node.id]!.written, stamping);
       },
-      attempt: (work) => unit.attempt(node, work),
+      attempt: (work, skipped) => unit.attempt(node, work, skipped),
+      forbidSkip: (why) => unit.forbidSkip(why),
+      watchCall: (origin) => calls.open(node, origin),
       mark: (name) => marks.mark(markKey(node.label, name)),
       savepoint: (origin) => unit.savepoint(origin),
       shared<T>(key: unknown, create: () => T): T {

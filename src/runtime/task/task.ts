@@ -16,6 +16,7 @@ import type { TaskHost } from './host.js';
 import type { Input } from './input.js';
 import { IDLE } from './intake.js';
 import type { Parcel } from './interval.js';
+import type { OpenCall } from './open-calls.js';
 import type { Relapse } from './relapse.js';
 
 /** A task's part of the memory budget. */
@@ -47,6 +48,7 @@ export class Task implements Runnable, Surveyed {
   /** A paused task only drains. A spoiled one holds work that can be neither finished nor taken back. */
   #state: 'paused' | 'running' | 'spoiled' | 'closed' = 'paused';
   #awaiting = false;
+  #awaitingSince = 0;
   #sealing = false;
   #rested = false;
   #drainingSince: number | undefined;
@@ -96,6 +98,14 @@ export class Task implements Runnable, Surveyed {
 
   get awaiting(): boolean {
     return this.#awaiting;
+  }
+
+  /** The calls of the user's code that it is waiting for. */
+  get calls(): OpenCall[] {
+    const { calls, unit, inputs } = this.#parts;
+    const waitsInUnit = this.#awaiting && inputs.every(({ decoding }) => decoding === undefined);
+    const subject = waitsInUnit ? unit.subject : undefined;
+    return calls.list(subject && { ...subject, since: this.#awaitingSince });
   }
 
   /** Whether all that it has done is committed. */
@@ -253,6 +263,7 @@ export class Task implements Runnable, Surveyed {
 
   #await(pending: Promise<void>): void {
     this.#awaiting = true;
+    this.#awaitingSince = this.#clock.now();
     const settled = (conclude: () => void): void => {
       this.#awaiting = false;
       if (this.#state === 'closed') return;

@@ -1,18 +1,27 @@
 import { isWeirError, WeirError } from '../../core/errors.js';
 import type { Pending } from '../../core/pending.js';
 import type { Origin } from '../../core/record.js';
+import { letterOf, withLetter } from '../../operators/letter.js';
 import type { Sink } from '../../operators/operator.js';
+import { Meter } from '../../operators/quota.js';
+import { isRegrouped } from '../../serde/regrouped.js';
 import { Journal } from '../../state/journal.js';
 import type { Node } from '../../topology/graph.js';
 import type { TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
-import { explain, type Failure, isNeverSkipped, type Original, originalOf, writeDeadLetter } from './bad-record.js';
+import { explain, type Failure, isNeverSkipped, originalOf, writeDeadLetter } from './bad-record.js';
 import type { Input } from './input.js';
 import type { Blame } from './link.js';
 import { Outbox } from './outbox.js';
 
 const ADVICE =
   ' Mend the record or the code, or set onError (--on-error) to skip such records or keep them as dead letters.';
+
+const UNREADABLE_CHANGE =
+  " It cannot be skipped, because its group's total would stay wrong. Give groupBy the serdes that wrote it.";
+
+/** The kinds of store in which input records wait. */
+const WAITING_ROOMS = ['join-waiting', 'join-subscribers', 'record-queue'];
 
 /** A failure that ends the application. */
 export interface Fatal {
@@ -26,6 +35,7 @@ export interface Fatal {
 export class Unit implements Blame {
   readonly journal = new Journal();
   readonly outbox: Outbox;
+  readonly meter: Meter;
   readonly noOrigin: Origin;
   node: Node | undefined;
   error: unknown;
@@ -34,8 +44,8 @@ export class Unit implements Blame {
   readonly #env: Environment;
   readonly #task: TaskSpec;
   readonly #deadLetters: Sink | undefined;
-  /** Of the records that a duty may still hold. */
-  readonly #originals = new WeakMap<Origin, Original>();
+  /** Whether a record may need its dead letter after its unit is over. */
+  readonly #remembers: boolean;
   #kind: 'record' | 'duty' | 'init' = 'init';
   #input: Input | undefined;
   #owner: Node | undefined;
@@ -43,6 +53,8 @@ export class Unit implements Blame {
   #savedJournal = 0;
   #savedOutbox = 0;
   #savedOrigin: Origin | undefined;
+  /** Why a failure may not be skipped. */
+  #noSkip: string | undefined;
 
   constructor(task: TaskSpec, env: Environment) {
     this.#task = task;
@@ -51,6 +63,14 @@ export class Unit implements Blame {
     this.noOrigin = Object.freeze({ topic: task.inputs[0]!.topic.name, partition: task.partition, offset: -1 });
     const { deadLetters } = env.deployment;
     this.#deadLetters = deadLetters && this.outbox.sink(deadLetters, { count: 0 });
+    this.meter = new Meter(env.clock, () => this.journal.bytes + this.outbox.stagedBytes);
+    this.#remembers = deadLetters !== undefined && task.stage.nodes.some(holdsRecords);
+  }
+
+  /** The node and the record that the unit in hand is for. */
+  get subject(): { readonly node: Node; readonly origin: Origin } | undefined {
+    const node = this.#blameless();
+    return node && { node, origin: this.#origin() };
   }
 
   /** The size of the input record in hand, or 0 if the unit is not one. */
@@ -71,9 +91,9 @@ export class Unit implements Blame {
     this.#input = undefined;
   }
 
-  /** Keeps the bytes of the record in hand for its dead letter, in case it fails after its unit is over. */
-  remember(input: Input, origin: Origin): void {
-    if (this.#deadLetters) this.#originals.set(origin, originalOf(input.raw));
+  /** The origin for an input's next record. */
+  originOf(input: Input): Origin {
+    return this.#remembers ? withLetter(input.origin(), originalOf(input.raw)) : input.origin();
   }
 
   savepoint(origin?: Origin): void {
@@ -83,14 +103,22 @@ export class Unit implements Blame {
     this.#savedOrigin = origin;
   }
 
-  /** Does work that is not the record's own in its unit. If that fails and may be skipped, the record goes on. */
-  attempt(node: Node, work: () => Pending): Pending {
+  forbidSkip(why: string): void {
+    this.#noSkip = why;
+  }
+
+  /** Does a part of the unit. If that fails and may be skipped, the rest goes on. */
+  attempt(node: Node, work: () => Pending, skipped: () => Origin): Pending {
+    if (this.#env.settings.onError === 'fail') return work();
+    const noSkip = this.#noSkip;
     const [journal, outbox] = [this.journal.position, this.outbox.position];
     const recover = (error: unknown): undefined => {
-      if (isNeverSkipped(error) || this.#env.settings.onError === 'fail') throw error;
+      if (isNeverSkipped(error) || this.closed) throw error;
       this.journal.rollBack(journal);
       this.outbox.rollBack(outbox);
-      this.#setAside(this.#failureOf(error, this.noOrigin, node));
+      this.#noSkip = this.#setAside(this.#failureOf(error, skipped(), node));
+      if (this.#noSkip !== undefined) throw error;
+      this.#noSkip = noSkip;
     };
     try {
       return work()?.catch(recover);
@@ -108,14 +136,16 @@ export class Unit implements Blame {
     this.outbox.keep();
     this.journal.clear();
     this.#input?.done();
-    this.#input = undefined;
+    this.meter.reset();
+    this.#input = this.#noSkip = undefined;
     this.#saved = false;
   }
 
   /** Applies the error policy. Unless the failure is fatal, the unit is finished. */
   fail(error: unknown, canHold: boolean): Fatal | undefined {
-    const origin = (this.#saved ? this.#savedOrigin : undefined) ?? this.#input?.origin() ?? this.noOrigin;
-    const failure = this.#failureOf(error, origin);
+    const failure = this.#failureOf(error, this.#origin());
+    const noSkip = this.#noSkip ?? (this.#losesChange() ? UNREADABLE_CHANGE : undefined);
+    if (noSkip !== undefined && !isNeverSkipped(error)) return this.#abandon(failure, canHold, noSkip);
 
     // A duty that fails before its savepoint still has the piece on its list, and would fail on it for ever.
     const skippable = !isNeverSkipped(error) && (this.#kind === 'record' || (this.#kind === 'duty' && this.#saved));
@@ -124,29 +154,42 @@ export class Unit implements Blame {
     }
     this.journal.rollBack(this.#saved ? this.#savedJournal : 0);
     this.outbox.rollBack(this.#saved ? this.#savedOutbox : 0);
-    try {
-      this.#setAside(failure);
-    } catch (refusal) {
-      const what = isWeirError(refusal) ? refusal.message : String(refusal);
-      return this.#abandon(failure, canHold, ` It could not be kept as a dead letter either: ${what}`);
-    }
+    const refusal = this.#setAside(failure);
+    if (refusal !== undefined) return this.#abandon(failure, canHold, refusal);
     this.finish();
     return undefined;
   }
 
+  /** The aggregates of a regrouped table skip what they can by themselves, once its change has been read. */
+  #losesChange(): boolean {
+    const input = this.#input;
+    if (input === undefined || !isRegrouped(input.spec.value)) return false;
+    return input.head === undefined || this.#env.settings.onError !== 'fail';
+  }
+
+  #origin(): Origin {
+    return (this.#saved ? this.#savedOrigin : undefined) ?? this.#input?.origin() ?? this.noOrigin;
+  }
+
   #failureOf(error: unknown, origin: Origin, owner?: Node): Failure {
     const node = (this.error === error ? this.node : undefined) ?? owner ?? this.#blameless();
+    if (node === undefined) throw new WeirError('WEIR_INTERNAL', 'a unit of work failed before it had begun.');
     this.node = this.error = undefined;
     this.#env.counters.nodes[node.id]!.failed++;
     return { error, node: node.label, origin };
   }
 
-  #setAside(failure: Failure): void {
+  /** Gives the reason, if it cannot. */
+  #setAside(failure: Failure): string | undefined {
     const { counters, logger, clock } = this.#env;
     if (this.#deadLetters) {
       const inHand = this.#input?.topic === failure.origin.topic && this.#input.raw.offset === failure.origin.offset;
-      const original = inHand ? originalOf(this.#input!.raw) : this.#originals.get(failure.origin);
-      writeDeadLetter(this.#deadLetters, failure, original, clock.now());
+      const letter = letterOf(failure.origin) ?? (inHand ? originalOf(this.#input!.raw) : undefined);
+      try {
+        writeDeadLetter(this.#deadLetters, failure, letter, clock.now());
+      } catch (refusal) {
+        return ` It could not be kept as a dead letter either: ${isWeirError(refusal) ? refusal.message : String(refusal)}`;
+      }
     }
     const error = explain(failure, this.#placeOf(failure.origin));
     counters.noteError(error, clock.now());
@@ -154,13 +197,14 @@ export class Unit implements Blame {
       { code: error.code, reason: error.message },
       this.#deadLetters ? 'Kept a dead letter' : 'Skipped a record',
     );
+    return undefined;
   }
 
   #abandon(failure: Failure, canHold: boolean, advice: string): Fatal {
     const clean = !canHold || (this.#kind === 'record' && !this.#saved);
     this.journal.rollBack();
     this.outbox.rollBack(0);
-    this.#input = undefined;
+    this.#input = this.#noSkip = undefined;
     this.#saved = false;
     return { error: explain(failure, this.#placeOf(failure.origin), advice), origin: failure.origin, clean };
   }
@@ -170,10 +214,12 @@ export class Unit implements Blame {
   }
 
   /** The node for a failure that came from no step: the duty's own, or the one that reads the record's topic. */
-  #blameless(): Node {
+  #blameless(): Node | undefined {
     const spec = this.#input?.spec;
-    const node = spec ? this.#task.stage.nodes.find(({ reads }) => reads?.includes(spec)) : this.#owner;
-    if (node === undefined) throw new WeirError('WEIR_INTERNAL', 'a unit of work failed before it had begun.');
-    return node;
+    return spec ? this.#task.stage.nodes.find(({ reads }) => reads?.includes(spec)) : this.#owner;
   }
+}
+
+function holdsRecords({ concurrency, stores = [] }: Node): boolean {
+  return concurrency !== undefined || stores.some(({ kind }) => WAITING_ROOMS.includes(kind));
 }

@@ -3,11 +3,14 @@ import { sleep } from '../../core/clock.js';
 import { isWeirError, quote, reasonOf, WeirError } from '../../core/errors.js';
 import { isRecoverable, type Membership, type Share } from '../../log/log.js';
 import { layoutOf } from '../../operators/layouts.js';
+import { inputsOf } from '../commit/progress.js';
 import { Crew } from './crew.js';
 import { type Environment, processName } from '../environment.js';
 import { decodeSeats, encodeSubscription, fingerprintOf, lead, shapeOf } from '../group/protocol.js';
 import { heldOffsets } from '../group/held.js';
 import { evictPredecessor } from '../group/predecessor.js';
+import { Contact } from '../health/contact.js';
+import { warnOfSlowCalls } from '../health/slow-calls.js';
 import { persist, retryDelay } from '../persist.js';
 import { markMoved, Recovery, replaying } from '../recovery.js';
 import type { TaskHost } from '../task/host.js';
@@ -22,6 +25,7 @@ const LEAST_REBALANCE_TIMEOUT_MS = 60_000;
 export class Worker {
   readonly env: Environment;
   readonly crew: Crew;
+  readonly contact: Contact;
   /** The latest, which may have ended. */
   term: Term | undefined;
 
@@ -41,6 +45,10 @@ export class Worker {
     const { guarantee, transactionTimeoutMs } = env.settings;
     const transactionalId = guarantee === 'exactly-once' ? this.#name : undefined;
     this.crew = new Crew(env, env.log.writer({ transactionalId, transactionTimeoutMs }));
+    this.contact = new Contact(env, {
+      inputs: () => this.term?.active.flatMap(inputsOf) ?? [],
+      confirmedAt: () => (this.term && !this.#revoked.signal.aborted ? this.crew.member.confirmedAt : undefined),
+    });
   }
 
   /** Aborts when the worker must stop, with the failure as its reason. `stop` must follow. */
@@ -56,6 +64,8 @@ export class Worker {
   async start(): Promise<void> {
     const { env, crew, signal } = this;
     const { appId, sessionTimeoutMs, address, standbys, acceptableLag } = env.settings;
+    void this.contact.keep(signal);
+    warnOfSlowCalls(env, () => [...crew.tasks.values()], signal).catch(() => undefined);
     await persist(env, signal, () => crew.mendWriter());
     await evictPredecessor(env, signal);
     signal.throwIfAborted();

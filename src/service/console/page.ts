@@ -25,6 +25,7 @@ export const PAGE = `<!doctype html>
   <button>Open</button>
 </form>
 <main id="main" hidden>
+  <ul id="alerts" class="card wide" role="alert" hidden></ul>
   <dl id="figures"></dl>
   <section class="card wide"><h2>Topology <small>records a second</small></h2><div id="graph"></div></section>
   <section class="card"><h2>Tasks</h2><div id="restores"></div>

@@ -3,6 +3,10 @@ import type { Inquiries } from '../../app/inquiries.js';
 import type { Endpoint } from '../../app/peers/endpoint.js';
 import { readableStores } from '../../app/queries/answer.js';
 import type { Snapshot } from '../../app/snapshot.js';
+import type { TaskStatus } from '../../app/status.js';
+import { quote } from '../../core/errors.js';
+import type { SlowCall } from '../../runtime/health/slow-calls.js';
+import { describeOrigin } from '../../runtime/task/bad-record.js';
 import { describeAsSvg } from '../graph-svg.js';
 import { snapshotsOf } from '../snapshots.js';
 import { PAGE } from './page.js';
@@ -44,7 +48,17 @@ async function viewOf(endpoint: Endpoint, { subject, worker }: Inquiries): Promi
   const addresses = [...new Set([...endpoint.addresses, ...seats.flatMap(({ address }) => address ?? [])])].sort();
   const snapshots = await snapshotsOf(endpoint, addresses, 'snapshot');
   const silent = (name: string, active: readonly string[] = []): WorkerView => ({
-    ...{ name, state: 'unreachable', nodes: [], edges: [], errors: [], storeBytes: 0, commits: 0, commitMs: 0 },
+    ...{
+      name,
+      state: 'unreachable',
+      alerts: [],
+      nodes: [],
+      edges: [],
+      errors: [],
+      storeBytes: 0,
+      commits: 0,
+      commitMs: 0,
+    },
     tasks: active.map((id) => ({ id, state: 'unknown' })),
     restore: { done: 0, total: 0 },
   });
@@ -66,14 +80,24 @@ async function viewOf(endpoint: Endpoint, { subject, worker }: Inquiries): Promi
 
 function workerView(
   name: string,
-  { state, tasks, inputs, restore, nodes, edges, stores, totals, errors }: Snapshot,
+  { wallTime, state, outage, slowCalls, tasks, inputs, restore, nodes, edges, stores, totals, errors }: Snapshot,
 ): WorkerView {
-  const lagOf = (id: string): number => inputs.reduce((sum, { task, lag }) => sum + (task === id ? lag : 0), 0);
+  const withFreshLag = (task: TaskStatus): WorkerView['tasks'][number] => {
+    const own = inputs.filter((input) => input.task === task.id);
+    return { ...task, lag: own.length === 0 ? undefined : own.reduce((sum, { lag }) => sum + lag, 0) };
+  };
   return {
     ...{ name, state, restore, nodes, edges, errors },
-    tasks: tasks.map((task) => (task.state === 'running' ? { ...task, lag: lagOf(task.id) } : task)),
+    alerts: [...(outage ? [outage.reason] : []), ...slowCalls.map((call) => describeSlowCall(call, wallTime))],
+    tasks: tasks.map((task) => (outage ? { ...task, state } : task.state === 'running' ? withFreshLag(task) : task)),
     storeBytes: stores.reduce((sum, { bytes }) => sum + bytes, 0),
     commits: totals.commits,
     commitMs: totals.commitMs,
   };
+}
+
+function describeSlowCall({ task, node, origin, since, count }: SlowCall, now: number): string {
+  const place = origin ? `for ${describeOrigin(origin)}` : `in task ${task}`;
+  const more = count > 1 ? `, nor have ${count - 1} more` : '';
+  return `A call of ${quote(node)} ${place} has not answered for ${Math.round((now - since) / 1000)} s${more}.`;
 }

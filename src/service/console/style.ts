@@ -21,13 +21,14 @@ main { display: grid; grid-template-columns: minmax(0, 2fr) minmax(0, 3fr); gap:
 dt { color: var(--faint); font-size: 12px; }
 dd { margin: 0; font-size: 24px; font-weight: 600; font-variant-numeric: tabular-nums; }
 #trouble { margin: 16px 24px 0; padding: 10px 16px; color: var(--bad); border: 1px solid; border-radius: 10px; }
+#alerts { margin: 0; color: var(--bad); border-color: currentColor; list-style: none; overflow-wrap: anywhere; }
 #login { display: grid; gap: 12px; max-width: 380px; margin: 15vh auto; }
 #login label { display: grid; gap: 4px; color: var(--faint); }
 
 .pill { padding: 1px 9px; color: var(--warn); background: color-mix(in srgb, currentColor 13%, transparent); border-radius: 99px; font-size: 12px; font-weight: 600; }
 .pill.running { color: var(--good); }
 .pill.standby { color: var(--water); }
-.pill.failed, .pill.unreachable, .pill.unknown { color: var(--bad); }
+.pill.failed, .pill.disconnected, .pill.unreachable, .pill.unknown { color: var(--bad); }
 .scroll { max-height: 300px; overflow: auto; }
 table { width: 100%; border-collapse: collapse; }
 th { position: sticky; top: 0; background: var(--card); color: var(--faint); font-size: 12px; font-weight: 500; text-align: left; }

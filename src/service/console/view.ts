@@ -9,10 +9,12 @@ export interface WorkerView {
   readonly name: string;
   /** `'unreachable'` if it gave no answer, or has no port. */
   readonly state: string;
+  /** What is wrong with it now, in words. */
+  readonly alerts: readonly string[];
   readonly tasks: readonly {
     readonly id: string;
     readonly state: string;
-    readonly lag?: number;
+    readonly lag?: number | undefined;
     readonly time?: number;
     readonly heldBy?: { readonly topic: string; readonly partition: number };
   }[];

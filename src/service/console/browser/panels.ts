@@ -10,9 +10,23 @@ export function showPanels(view: View, rates: Rates): void {
   document.title = `${view.app} · weir`;
   byId('app').textContent = view.app;
   Object.assign(byId('state'), { textContent: state, className: `pill ${state}`, hidden: false });
+  showAlerts(view);
   showFigures(view, rates);
   showTasks(view);
   showErrors(view);
+}
+
+function showAlerts({ workers }: View): void {
+  const items = workers.flatMap(({ name, alerts }) => alerts.map((alert) => element('li', '', `${name}: ${alert}`)));
+  byId('alerts').replaceChildren(...items);
+  byId('alerts').hidden = items.length === 0;
+}
+
+/** A task that is not running has input too, but its lag is that of its restore. */
+function totalLag(workers: View['workers']): string {
+  const tasks = workers.flatMap(({ tasks }) => tasks).filter(({ state }) => state !== 'standby');
+  const known = tasks.length > 0 && tasks.every(({ state, lag }) => state === 'running' && lag !== undefined);
+  return known ? compact(sum(tasks, ({ lag }) => lag!)) : 'unknown';
 }
 
 let commitMs: number | undefined;
@@ -27,12 +41,7 @@ function showFigures({ workers }: View, rates: Rates): void {
     'Written a second': compact(
       rates.perSecond((worker) => sum(worker.nodes, ({ name }) => passed(worker, name, undefined))),
     ),
-    Lag: compact(
-      sum(
-        workers.flatMap(({ tasks }) => tasks),
-        ({ state, lag = 0 }) => (state === 'running' ? lag : 0),
-      ),
-    ),
+    Lag: totalLag(workers),
     'A commit takes': commitMs === undefined ? '–' : `${Math.round(commitMs)} ms`,
     'State on disk': `${(sum(workers, ({ storeBytes }) => storeBytes) / 2 ** 20).toFixed(1)} MB`,
     Workers: String(workers.length),
@@ -54,7 +63,7 @@ function showTasks({ workers }: View): void {
         element('td', '', id),
         element('td', 'faint', owner),
         element('td', '', element('span', `pill ${state}`, state)),
-        element('td', 'number', lag?.toLocaleString('en') ?? '–'),
+        element('td', 'number', lag?.toLocaleString('en') ?? 'unknown'),
         element(
           'td',
           '',

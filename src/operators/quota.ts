@@ -1,0 +1,83 @@
+import type { Clock } from '../core/clock.js';
+import { WeirError } from '../core/errors.js';
+import type { Pending } from '../core/pending.js';
+import type { Step } from './operator.js';
+
+// A record takes effect whole or not at all, so all that comes of it is in memory at once. The limits are fixed, and no
+// share of `memory`, because which records are refused must not depend on the machine.
+const MOST_OUTPUTS = 1_000_000;
+const MOST_BYTES = 64 * 2 ** 20;
+
+/** From here on, an operator that can do its own fan-out in later units does so. */
+export const HEAVY_BYTES = MOST_BYTES / 8;
+
+/** The longest that a run of outputs keeps heartbeats and commits waiting. */
+const SLICE_MS = 50;
+
+/** Measures a unit of work, or a call that runs outside one. */
+export class Meter {
+  outputs = 0;
+  /** About how much memory its outputs and writes take. */
+  readonly bytes: () => number;
+  readonly #clock: Clock;
+  #sliceEnd: number | undefined;
+
+  constructor(clock: Clock, bytes: () => number) {
+    this.#clock = clock;
+    this.bytes = bytes;
+  }
+
+  reset(): void {
+    this.outputs = 0;
+    this.#sliceEnd = undefined;
+  }
+
+  /** Counts an output. Gives a promise if the event loop must have a turn before it. */
+  count(): Pending {
+    if ((++this.outputs & 7) !== 0) return undefined;
+    const now = this.#clock.now();
+    if (now < (this.#sliceEnd ??= now + SLICE_MS)) return undefined;
+    this.#sliceEnd = undefined;
+    return new Promise((resolve) => this.#clock.soon(resolve));
+  }
+}
+
+/** Limits what one call of the user's code gives and writes, with all that follows from that downstream. */
+export class Quota {
+  readonly #meter: Meter;
+  #lastOutput = Infinity;
+  #lastByte = Infinity;
+
+  constructor(meter: Meter) {
+    this.#meter = meter;
+  }
+
+  /** A call begins. Until the first does, there is no limit. */
+  begin(): void {
+    this.#lastOutput = this.#meter.outputs + MOST_OUTPUTS;
+    this.#lastByte = this.#meter.bytes() + MOST_BYTES;
+  }
+
+  /** Before each output and each write. */
+  check(): void {
+    if (this.#meter.outputs >= this.#lastOutput) throw tooMany(`${MOST_OUTPUTS.toLocaleString('en')} outputs`);
+    if (this.#meter.bytes() > this.#lastByte) throw tooMany(`${MOST_BYTES >> 20} MB of outputs and store writes`);
+  }
+
+  /** The step for the call's outputs. */
+  limit(next: Step): Step {
+    return (record) => {
+      this.check();
+      const turn = this.#meter.count();
+      return turn === undefined ? next(record) : turn.then(() => next(record));
+    };
+  }
+}
+
+function tooMany(limit: string): WeirError {
+  return new WeirError(
+    'WEIR_TOO_MANY_OUTPUTS',
+    `One call has led to more than ${limit}, which must all be in memory at once. ` +
+      'Split the work: give parts of it as records and repartition() them, or go on with it from a timer.',
+  );
+}

@@ -1,0 +1,87 @@
+import type { Payload } from '../../core/bytes.js';
+import { andThen, type Pending } from '../../core/pending.js';
+import type { Origin, StreamRecord } from '../../core/record.js';
+import { codecOf } from '../../serde/codec.js';
+import type { Regrouped } from '../../serde/regrouped.js';
+import type { AggregateNode, FoldFunction } from '../../topology/table-nodes.js';
+import { produced } from '../callback.js';
+import { withLetter } from '../letter.js';
+import type { Scope, Step } from '../operator.js';
+import type { Change } from './change.js';
+import { LeftOut } from './left-out.js';
+import { guardTotals } from './lost-changes.js';
+
+const CANNOT_SUBTRACT =
+  " It cannot be skipped, because its group's total would keep a value that has left. Mend the code, and start again.";
+
+export interface Folding {
+  /** Takes a total that is null while its group has no row. */
+  readonly add: FoldFunction;
+  readonly subtract: FoldFunction;
+  /** Stores what `fold` makes of the total of the record's group, and gives the change. */
+  readonly update: (record: StreamRecord, fold: (total: unknown) => unknown) => Change;
+}
+
+/**
+ * Folds the changes of a regrouped table. The table has a row whether or not its group could take it, so one that is
+ * skipped is noted as left out, and is not subtracted later. Each aggregate of a grouping skips by itself.
+ */
+export function regroupedFold(node: AggregateNode, { add, subtract, update }: Folding, next: Step, scope: Scope): Step {
+  const [spec] = node.stores;
+  const topic = scope.nodes.find(({ id }) => id === node.parents[0])!.reads![0];
+  const { encodeKey } = codecOf(spec.key);
+  const { encodeExact, decode } = codecOf(topic.value);
+  const leftOut = new LeftOut(scope.store(spec));
+  const guard = guardTotals(node.id, scope);
+  const dropStale = scope.dropCounter('stale');
+
+  const bytesOf = (row: unknown): Payload =>
+    encodeExact({ removed: null, added: row, again: true } satisfies Regrouped);
+  const wasLeftOut = ({ key, timestamp }: StreamRecord, row: unknown): boolean =>
+    !leftOut.empty && leftOut.take(encodeKey(key), bytesOf(row), timestamp);
+  const without = (total: unknown, row: unknown, key: unknown): unknown =>
+    row === null || total === null ? total : produced(subtract(total, row, key), 'subtract');
+
+  /** No later change makes up for this one, so the total stays even if its output is skipped. */
+  const remove = (record: StreamRecord, row: unknown): Pending => {
+    let change: Change;
+    try {
+      change = update(record, (total) => without(total, row, record.key));
+    } catch (error) {
+      scope.forbidSkip(CANNOT_SUBTRACT);
+      throw error;
+    }
+    return guard(change.value)
+      ? next(change)
+      : scope.attempt(
+          () => next(change),
+          () => change.origin,
+        );
+  };
+
+  const replace = (record: StreamRecord, removed: unknown, added: unknown): Pending => {
+    const { key, timestamp, headers, origin } = record;
+    const put = (): Pending => next(update(record, (total) => add(without(total, removed, key), added, key)));
+    if (!scope.skips) return put();
+    // Before the user's functions have had the chance to change the rows.
+    const both = encodeExact({ removed, added } satisfies Regrouped);
+    let skipped: Regrouped | undefined;
+    const leaveOut = (): Origin => {
+      skipped = decode(both) as Regrouped;
+      const letter = { key: encodeKey(key), value: bytesOf(skipped.added), timestamp, headers };
+      leftOut.add(letter.key, letter.value, timestamp);
+      return withLetter(origin, letter);
+    };
+    return andThen(scope.attempt(put, leaveOut), () =>
+      skipped === undefined || skipped.removed === null ? undefined : remove(record, skipped.removed),
+    );
+  };
+
+  return (record) => {
+    const { removed, added, again } = record.value as Regrouped;
+    if (again && !wasLeftOut(record, added)) return void dropStale();
+    const held = removed === null || wasLeftOut(record, removed) ? null : removed;
+    if (added !== null) return replace(record, held, added);
+    return held === null ? undefined : remove(record, held);
+  };
+}
