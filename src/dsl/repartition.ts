@@ -1,5 +1,5 @@
 import { quote, WeirError } from '../core/errors.js';
-import { UNREAD } from '../serde/unread.js';
+import { unread } from '../serde/unread.js';
 import { checkName, localName } from '../topology/names.js';
 import type { NodeId, TopicSpec } from '../topology/node.js';
 import { checkCount, checkOptions } from '../topology/options.js';
@@ -56,7 +56,7 @@ export function partitioned(flow: Flow, need: Need): Flow {
     // Its value serde is open until every reader is known.
     const topic = {
       ...repartitionTopic(checkName(need.name, `The name of ${need.operation}()`), serdes),
-      value: UNREAD,
+      value: unread(serdes.value),
     };
     draft.atEnd(() => Object.freeze(topic));
     return { topic, ...addTopic(flow, topic) };

@@ -20,5 +20,3 @@ export function unread(whole: SomeSerde): SomeSerde {
 export function wholeOf(serde: SomeSerde): SomeSerde | undefined {
   return serde.format === 'unread' ? (serde as Unread).whole : undefined;
 }
-
-export const UNREAD: SomeSerde = unread(undefined!);
