@@ -9,7 +9,7 @@ import type { Node } from '../topology/graph.js';
 import type { GlobalSpec, NodeId, StoreSpec, TopicSpec } from '../topology/node.js';
 import type { Hold } from './async/pool.js';
 import type { EventTime } from './event-time.js';
-import type { Meter } from './quota.js';
+import type { Meter } from './meter.js';
 
 /** Takes a record all the way downstream. The caller sends no other until the result, if there is one, has resolved. */
 export type Step = (record: StreamRecord) => Pending;

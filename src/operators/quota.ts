@@ -1,46 +1,14 @@
-import type { Clock } from '../core/clock.js';
 import { WeirError } from '../core/errors.js';
-import type { Pending } from '../core/pending.js';
+import type { Meter } from './meter.js';
 import type { Step } from './operator.js';
 
 // A record takes effect whole or not at all, so all that comes of it is in memory at once. The limits are fixed, and no
 // share of `memory`, because which records are refused must not depend on the machine.
 const MOST_OUTPUTS = 1_000_000;
-const MOST_BYTES = 64 * 2 ** 20;
+export const MOST_BYTES = 64 * 2 ** 20;
 
 /** From here on, an operator that can do its own fan-out in later units does so. */
 export const HEAVY_BYTES = MOST_BYTES / 8;
-
-/** The longest that a run of outputs keeps heartbeats and commits waiting. */
-const SLICE_MS = 50;
-
-/** Measures a unit of work, or a call that runs outside one. */
-export class Meter {
-  outputs = 0;
-  /** About how much memory its outputs and writes take. */
-  readonly bytes: () => number;
-  readonly #clock: Clock;
-  #sliceEnd: number | undefined;
-
-  constructor(clock: Clock, bytes: () => number) {
-    this.#clock = clock;
-    this.bytes = bytes;
-  }
-
-  reset(): void {
-    this.outputs = 0;
-    this.#sliceEnd = undefined;
-  }
-
-  /** Counts an output. Gives a promise if the event loop must have a turn before it. */
-  count(): Pending {
-    if ((++this.outputs & 7) !== 0) return undefined;
-    const now = this.#clock.now();
-    if (now < (this.#sliceEnd ??= now + SLICE_MS)) return undefined;
-    this.#sliceEnd = undefined;
-    return new Promise((resolve) => this.#clock.soon(resolve));
-  }
-}
 
 /** Limits what one call of the user's code gives and writes, with all that follows from that downstream. */
 export class Quota {
@@ -61,7 +29,7 @@ export class Quota {
   /** Before each output and each write. */
   check(): void {
     if (this.#meter.outputs >= this.#lastOutput) throw tooMany(`${MOST_OUTPUTS.toLocaleString('en')} outputs`);
-    if (this.#meter.bytes() > this.#lastByte) throw tooMany(`${MOST_BYTES >> 20} MB of outputs and store writes`);
+    if (this.#meter.bytes() > this.#lastByte) throw tooManyBytes();
   }
 
   /** The step for the call's outputs. */
@@ -72,6 +40,10 @@ export class Quota {
       return turn === undefined ? next(record) : turn.then(() => next(record));
     };
   }
+}
+
+export function tooManyBytes(): WeirError {
+  return tooMany(`${MOST_BYTES >> 20} MB of outputs and store writes`);
 }
 
 function tooMany(limit: string): WeirError {

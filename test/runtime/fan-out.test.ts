@@ -75,6 +75,25 @@ describe('a million outputs of 1 KB', () => {
   });
 });
 
+it.each([
+  ['mapAsync', (stream) => stream.mapAsync(async (count) => count, { concurrency: 8 })],
+  [
+    'a concurrent transformer',
+    (stream) => stream.transformValues(() => ({ transform: async (record) => record }), { concurrency: 8 }),
+  ],
+])('a record that fans out both before and after %s is refused once, at the same limit', async (_, call) => {
+  const large = KB.repeat(100);
+  const { app, send, failures } = await launch(
+    (stream) =>
+      call(stream.flatMapValues((count) => pieces(count, () => 10))).flatMapValues((count) =>
+        pieces(count, () => large),
+      ),
+    { onError: 'skip' },
+  );
+  await send(input, ['k', 1000], ['k', 1]);
+  expect([app.status.nodes.at(-1).in, failures()]).toEqual([680 + 10, 1]);
+});
+
 describe('outputs that are all filtered out', () => {
   const dropping = (make) => (stream) => stream.flatMapValues((count) => pieces(count, make)).filter(() => false);
 

@@ -1,8 +1,9 @@
 import type { Clock } from '../../core/clock.js';
 import type { Pending } from '../../core/pending.js';
 import type { StreamRecord } from '../../core/record.js';
+import { Meter } from '../meter.js';
 import type { Step } from '../operator.js';
-import { Meter, Quota } from '../quota.js';
+import { Quota } from '../quota.js';
 import { weighRecord } from './weigh.js';
 
 /** Only one of a node's calls at a time may collect more than this, or each could fill a whole quota. */

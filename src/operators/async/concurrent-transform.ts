@@ -65,12 +65,16 @@ export function concurrentTransform(node: TransformNode, next: Step, scope: Scop
       return collected?.bytes;
     };
 
-    scope.hold!(record, { keyed: true, claim, yields, fireTimer, start }, () => {
+    const keepWrites = (): void => {
       for (const held of claims) held.custody.retire(held);
-      if (failure) throw failure.error;
       for (const held of claims) calls.apply(held);
       // Later calls have read these writes, so they stay even if an output fails further down.
       scope.savepoint(record.origin);
+    };
+
+    scope.hold!(record, { keyed: true, claim, yields, fireTimer, start, discard: keepWrites }, () => {
+      keepWrites();
+      if (failure) throw failure.error;
       calls.quota.begin();
       return inTurn(collected!.outputs, (output) => {
         if (output.timestamp !== record.timestamp) scope.time.retime(output.timestamp);

@@ -4,6 +4,7 @@ import type { StreamRecord } from '../../core/record.js';
 import { Fifo } from '../../pull/fifo.js';
 import type { Moment } from '../event-time.js';
 import type { Duty, Scope, Step } from '../operator.js';
+import { MOST_BYTES, tooManyBytes } from '../quota.js';
 import { type Hold, type Job, Pool } from './pool.js';
 import { Ticket } from './tickets.js';
 import { weighRecord } from './weigh.js';
@@ -15,6 +16,12 @@ const ROOM_PER_CALL = 8;
 const STEP_BYTES = 100;
 /** This many records of one unit are taken for the size of its input, since weighing them costs time. */
 const UNWEIGHED = 8;
+
+/** What has come of one unit's records behind the lanes. None of it can be committed before the last of them is through. */
+interface Spent {
+  bytes: number;
+  refused: boolean;
+}
 
 interface Entry {
   /** Without one, the entry only moves stream time. */
@@ -28,6 +35,7 @@ interface Entry {
   /** Whether it is the last of the unit that moved stream time, so that what is due by then comes after it. */
   settles: boolean;
   ticket: Ticket | undefined;
+  readonly spent: Spent | undefined;
 }
 
 /** The level that a lane leads from. */
@@ -39,6 +47,8 @@ export interface Upstream extends Pick<Scope, 'streamTime' | 'journal' | 'savepo
   readonly resume: (moment: Moment) => void;
   /** The size of the input record in hand, or 0 if there is none. */
   readonly recordBytes: () => number;
+  /** What the unit in hand has written. */
+  readonly unitBytes: () => number;
   /** The lane's part of the memory budget. */
   readonly roomBytes: () => number;
   /** Names a record's key, if a key's records must go through one at a time. */
@@ -125,6 +135,7 @@ export class Lane implements Duty {
     this.#bytes -= head.bytes;
     this.#resultBytes -= head.job?.bytes ?? 0;
     this.#upstream.savepoint(head.record.origin);
+    if (head.spent!.bytes > MOST_BYTES) return this.#refuse(head);
     let pending: Pending;
     try {
       return (pending = head.finish!(head.record)?.finally(this.#retire));
@@ -159,7 +170,8 @@ export class Lane implements Duty {
     const bytes = weight || (cause ? cause.bytes + (cause.job?.bytes ?? 0) : this.#upstream.recordBytes());
     journal.bytes += weight;
     const [time, moment] = [this.#upstream.streamTime(), this.#upstream.moment()];
-    this.#arrivals.push({ record, finish, job, time, moment, bytes, settles: false, ticket });
+    const spent = (cause ?? this.#arrivals[0])?.spent ?? { bytes: 0, refused: false };
+    this.#arrivals.push({ record, finish, job, time, moment, bytes, settles: false, ticket, spent });
     journal.note(this, undefined, undefined, undefined);
   }
 
@@ -183,6 +195,7 @@ export class Lane implements Duty {
         bytes: 0,
         settles: true,
         ticket: undefined,
+        spent: undefined,
       });
   }
 
@@ -200,6 +213,15 @@ export class Lane implements Duty {
     this.#records++;
     this.#bytes += entry.bytes;
     this.#entries.push(entry);
+  }
+
+  /** The first that is over the limit fails for all the rest. */
+  #refuse({ job, spent }: Entry): undefined {
+    job?.call.discard?.();
+    this.#retire();
+    if (spent!.refused) return undefined;
+    spent!.refused = true;
+    throw tooManyBytes();
   }
 
   /** A call that has yielded starts once no timer of its key is older than its record. */
@@ -238,7 +260,8 @@ export class Lane implements Duty {
   }
 
   readonly #retire = (): undefined => {
-    const { settles, time, ticket } = this.#current!;
+    const { settles, time, ticket, spent } = this.#current!;
+    if (spent) spent.bytes += this.#upstream.unitBytes();
     if (settles) this.#timeOut = time;
     this.#current = undefined;
     ticket?.release();

@@ -12,6 +12,8 @@ export interface Call {
   yields?(timeBefore: number, time: number): boolean;
   /** At that turn: fires its key's timer if that is older than the record. False if there is none. */
   fireTimer?(): Pending | false;
+  /** Runs at its turn in place of `finish`, if its outputs are refused. */
+  discard?(): void;
   /** `streamTime` is as it was when the record came. Gives the size of its result, if it has one, and never rejects. */
   start(streamTime: number): Promise<number | undefined>;
 }

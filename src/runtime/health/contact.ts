@@ -1,7 +1,7 @@
 import { unlessAborted } from '../../core/abort.js';
 import { sleep } from '../../core/clock.js';
 import { reasonOf, WeirError } from '../../core/errors.js';
-import type { Partition } from '../../log/log.js';
+import { isRecoverable, type Partition } from '../../log/log.js';
 import type { Environment } from '../environment.js';
 
 const PROBES_PER_SESSION = 5;
@@ -74,7 +74,9 @@ export class Contact {
         this.#askedAt = this.#failure = undefined;
         activity.notify();
       } catch (error) {
-        this.#failure = reasonOf(error);
+        if (isRecoverable(error)) this.#failure = reasonOf(error);
+        // A refusal is an answer too, and the tasks will meet it themselves.
+        else this.#askedAt = this.#failure = undefined;
       }
     }
   }

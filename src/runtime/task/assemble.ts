@@ -103,6 +103,7 @@ export function assemble(
       wake,
       roomBytes,
       recordBytes: () => unit.recordBytes,
+      unitBytes: unit.meter.bytes,
       journal: unit.journal,
       savepoint: (origin) => unit.savepoint(origin),
       moment: () => time.moment,

@@ -16,7 +16,7 @@ h2 small { margin-left: 6px; color: var(--faint); font-size: 12px; font-weight: 
 main { display: grid; grid-template-columns: minmax(0, 2fr) minmax(0, 3fr); gap: 16px; max-width: 1600px; margin: auto; padding: 16px 24px 24px; }
 @media (max-width: 900px) { main { grid-template-columns: minmax(0, 1fr); padding: 12px; } }
 .card, #figures div { padding: 14px 18px; background: var(--card); border: 1px solid var(--line); border-radius: 10px; }
-.wide, #figures { grid-column: 1 / -1; }
+.wide, #figures, .card:has(+ #stores[hidden]) { grid-column: 1 / -1; }
 #figures { display: grid; grid-template-columns: repeat(auto-fit, minmax(140px, 1fr)); gap: 16px; margin: 0; }
 dt { color: var(--faint); font-size: 12px; }
 dd { margin: 0; font-size: 24px; font-weight: 600; font-variant-numeric: tabular-nums; }
