@@ -1,0 +1,42 @@
+import { expect, it } from 'vitest';
+import { string } from 'weir-streams';
+import { letterOf, withLetter } from '../../src/operators/letter.js';
+import { packRecord, unpackRecord } from '../../src/operators/stores/packed-record.js';
+import { LeftOut } from '../../src/operators/tables/left-out.js';
+import { regrouped } from '../../src/serde/regrouped.js';
+
+it('a packed record of version 2 has its letter after the fields of version 1', () => {
+  const sample = [
+    '02',
+    '0000000000000002',
+    '00000001',
+    '0000000174',
+    '000000016b',
+    '0000000176',
+    '00000000',
+    '0000000000000009',
+    '0000000173',
+    '000000014b',
+    '0000000156',
+    '00000001',
+    '0000000168ffffffff',
+  ].join('');
+  const letter = { key: 'K', value: Buffer.from('V'), timestamp: 9, headers: [['h', null]], store: 's' };
+  const record = { key: 'k', value: Buffer.from('v'), headers: [], origin: { topic: 't', partition: 1, offset: 2 } };
+  expect(packRecord({ ...record, origin: withLetter(record.origin, letter) }).toString('hex')).toBe(sample);
+  const read = unpackRecord(Buffer.from(sample, 'hex'));
+  expect([read, letterOf(read.origin)]).toEqual([record, letter]);
+});
+
+it('a row that is left out of a total is counted under the hash of its group and its dead letter', () => {
+  const letter = regrouped(string()).serialize({ removed: null, added: 'row', again: true });
+  expect(String(letter)).toBe('row\n');
+  const rows = new Map();
+  const store = { get: (key) => rows.get(key), put: (key, value) => rows.set(key, { value }) };
+  new LeftOut(store).add('g', letter, 0);
+  const prefix = Buffer.from('\xff\xffweir-left-out-1', 'latin1').toString('hex');
+  expect([...rows].map(([key, { value }]) => [Buffer.from(key, 'latin1').toString('hex'), value])).toEqual([
+    [`${prefix}e092dcddad5e33fb742b2fd9846123ad7c6693d2e22e6bd854ddd065f6bbdb56`, '1'],
+    [prefix, '1'],
+  ]);
+});
