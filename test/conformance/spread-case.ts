@@ -4,8 +4,6 @@ import { casesOf, FAMILIES } from './kept-cases.js';
 
 const REKEYS = ['selectKey', 'map', 'flatMap'];
 const TABLES = ['table', 'toTable', 'count', 'reduce', 'aggregate', 'tableJoin'];
-/** Just before the simulation's clock starts. */
-const RECENT = 1_699_999_000_000;
 const KEYS = [...'abcdefghé'];
 
 /** These depend on the task or on the moment by their nature. */
@@ -22,9 +20,7 @@ export function spreadCase(random) {
     .map((node) => withHistory(node, given));
   if (hasTies(topology)) return spreadCase(random);
   const topics = topology.flatMap(({ op, topic }) => (op === 'stream' || op === 'table' ? topic : []));
-  const start = random.pick([0, 1_600_000_000_000]);
-  // A broker compacts versions that are a day older than their history, as docs/operators.md warns.
-  let time = topology.some(({ history }) => history !== undefined) ? RECENT : start;
+  let time = random.pick([0, 1_600_000_000_000]);
   const input = Array.from({ length: 70 }, (_, i) => [
     random.pick(topics),
     random.pick(KEYS),

@@ -4,7 +4,22 @@ import { diskAfterRestore, SAMPLES } from './disk.js';
 
 const first = JSON.parse(readFileSync(new URL('./fixtures/disk-1.json', import.meta.url), 'utf8'));
 
+/** The rows that a release has added since, which no earlier one reads: the copies of versions, and how far they are made. */
+const ADDED = {
+  'annex-1': {
+    prices: [
+      '6e61696c0000000000000000000a63 3ff00000000000006368656170',
+      '6e61696c0000000000000000001e63 3ff000000000000066616972',
+    ],
+    'prices index': ['636f70696564 433fffffffffffff'],
+  },
+};
+
 // A release that lays out a store or an index otherwise would misread a directory that it kept: it needs a new `format`.
 test.each(SAMPLES)('the stores of %s lie on disk as in the first release', async (sample) => {
-  expect(await diskAfterRestore(sample)).toEqual(first[sample]);
+  const grown = Object.entries(ADDED[sample] ?? {}).map(([store, rows]) => [
+    store,
+    [...first[sample][store], ...rows].sort(),
+  ]);
+  expect(await diskAfterRestore(sample)).toEqual({ ...first[sample], ...Object.fromEntries(grown) });
 });

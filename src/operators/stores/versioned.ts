@@ -2,10 +2,11 @@ import { WeirError } from '../../core/errors.js';
 import { codecOf } from '../../serde/codec.js';
 import type { StoreSpec } from '../../topology/node.js';
 import type { VersionedReader, VersionedStore } from '../../topology/versioned-store.js';
-import type { Scope } from '../operator.js';
+import type { Duty, Scope } from '../operator.js';
 import { keyEncoder } from './key-encoder.js';
 import type { Call, StoreKind } from './store-kind.js';
-import { VersionReader, Versions, versionToChangelog } from './versions.js';
+import { versionToChangelog } from './version-rows.js';
+import { VersionReader, Versions } from './versions.js';
 
 export const versionedKind: StoreKind = {
   layout: (spec) => ({
@@ -15,6 +16,7 @@ export const versionedKind: StoreKind = {
   }),
   read: (spec, reader) => versionedReader(spec, new VersionReader(reader, historyOf(spec))),
   open: (spec, _, call, scope) => versionedStore(spec, versionsOf(spec, scope), call),
+  duties: copyingDuties,
 };
 
 function historyOf(spec: StoreSpec): number {
@@ -25,23 +27,14 @@ export function versionsOf(spec: StoreSpec, scope: Scope): Versions {
   const [{ journal }, clock] = [scope, scope.time.historyOf(spec.name)];
   return scope.shared(
     `versions of ${spec.name}`,
-    () => new Versions(scope.store(spec), historyOf(spec), { journal, clock, onHidden: backfillWarning(spec, scope) }),
+    () => new Versions(scope.store(spec), historyOf(spec), { journal, clock }),
   );
 }
 
-/** A broker compacts by the wall clock, so it does not know that old versions are still within the history. */
-function backfillWarning(spec: StoreSpec, scope: Scope): (time: number) => void {
-  const keptMs = Number(spec.changelogConfig?.['min.compaction.lag.ms']);
-  let warned = false;
-  return (time) => {
-    if (warned || time >= scope.wallTime() - keptMs) return;
-    warned = true;
-    scope.logger.warn(
-      { store: spec.name },
-      'These versions are so old that Kafka may compact them out of the changelog, and a restore would then find only ' +
-        "each key's newest. For a backfill, raise the changelog's min.compaction.lag.ms above the age of the input",
-    );
-  };
+function copyingDuties(spec: StoreSpec, scope: Scope): Duty[] {
+  const versions = versionsOf(spec, scope);
+  if (!versions.lacksCopies) return [];
+  return [{ due: () => versions.lacksCopies, run: () => void versions.copyNext(() => scope.savepoint()) }];
 }
 
 function versionedReader(spec: StoreSpec, versions: VersionReader): VersionedReader<unknown, unknown> {

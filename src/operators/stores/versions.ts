@@ -1,29 +1,22 @@
-import type { ByteString, Payload } from '../../core/bytes.js';
+import { type ByteString, fromByteString, type Payload, toByteString } from '../../core/bytes.js';
 import type { ByteReader, ByteStore, Row, Stored } from '../../state/byte-store.js';
 import type { Journal } from '../../state/journal.js';
-import { bytesPart, int64Part, readBytesPart, readInt64Part } from '../../state/key-parts.js';
+import { int64Part, readInt64Part } from '../../state/key-parts.js';
 import { OrderedGroups } from '../../state/ordered-groups.js';
 import { TimeIndex } from '../../state/time-index.js';
 import type { HistoryClock } from '../event-time.js';
-
-// A version is a row under its key and time. That leaves the row's own timestamp free to say what the write is.
-/** The version is a delete. Both writing and removing its row put a tombstone in the changelog. */
-const TOMBSTONE = 0;
-const VALUE = 1;
-/** The row is removed because a later version hides it, which the changelog need not know. */
-const HIDDEN = 2;
+import { copyKey, HIDDEN, rowKey, TOMBSTONE, VALUE, versionFromChangelog } from './version-rows.js';
 
 const TIMES_OF_KEY = 'v';
 const BY_TIME = 't';
 /** The index row whose timestamp is the highest that the store has taken. */
 const NOW = 'now';
+/** The index row with the time and key before which versions have their copies. Without it, none need have. */
+const COPIED = 'copied';
+const ALL = Number.MAX_SAFE_INTEGER;
 
 /** More than one, so that removal catches up with writing. */
 const REMOVALS_PER_WRITE = 4;
-
-function rowKey(key: ByteString, time: number): ByteString {
-  return bytesPart(key) + int64Part(time);
-}
 
 /** Reads the versions of a versioned store. */
 export class VersionReader {
@@ -68,8 +61,6 @@ export class VersionReader {
 export interface VersionsTask {
   readonly journal: Journal;
   readonly clock: HistoryClock;
-  /** A put has left one version behind another. It is given the later one's time. */
-  onHidden(time: number): void;
 }
 
 /** Reads and writes them. A task must have one for each store. */
@@ -79,24 +70,27 @@ export class Versions extends VersionReader {
   readonly #store: ByteStore;
   readonly #times: OrderedGroups;
   readonly #byTime: TimeIndex;
-  readonly #history: number;
   readonly #task: VersionsTask | undefined;
+  #lacksCopies: boolean;
 
   /** Without `task` it can only restore. */
   constructor(store: ByteStore, history: number, task?: VersionsTask) {
     super(store, history);
-    this.#history = history;
     this.#task = task;
     this.#store = store;
     this.#times = new OrderedGroups(store.index, TIMES_OF_KEY);
     this.#byTime = new TimeIndex(store.index, BY_TIME, task?.journal);
+    this.#lacksCopies = task !== undefined && super.now >= 0;
   }
 
   put(key: ByteString, value: Payload | null, time: number): 'newest' | 'earlier' | 'too-old' {
     if (time < this.horizon) return 'too-old';
     const newest = this.newestTime(key);
-    this.restore({ key, value, timestamp: time });
-    if (newest >= 0 && newest !== time) this.#task?.onHidden(Math.max(time, newest));
+    this.#add(key, value, time);
+    if (time < newest || value === null || (time === newest && this.#hasCopy(key, time))) this.#copy(key, time);
+    if (time > newest && newest >= 0) this.#copy(key, newest);
+    const { keptFrom } = this;
+    for (let i = 0; i < REMOVALS_PER_WRITE && this.#byTime.earliest < keptFrom; i++) this.#passHorizon();
     if (time >= newest) return 'newest';
     // Compaction keeps a key's last record, so the newest version must follow an earlier one into the changelog.
     const row = this.#store.get(rowKey(key, newest))!;
@@ -104,17 +98,59 @@ export class Versions extends VersionReader {
     return 'earlier';
   }
 
-  /** Takes a version of any age: a key's newest may be older than the history. */
-  restore({ key, value, timestamp: time }: Row): void {
+  /** It removes only what the changelog says was removed. A copy that it dropped by itself would stay there for ever. */
+  restore(row: Row): void {
+    const { key, time, value, isCopy } = versionFromChangelog(row);
+    if (value === undefined) {
+      this.#byTime.delete(time, key);
+      return this.#remove(key, time, HIDDEN);
+    }
+    const newest = this.newestTime(key);
+    this.#add(key, value, time);
+    if (isCopy) return this.#copy(key, time);
+    const hides = newest >= 0 && newest < time && !this.#hasCopy(key, newest);
+    const mayLack = hides || ((time < newest || value === null) && !this.#hasCopy(key, time));
+    if (mayLack && time <= (this.#store.index.get(COPIED)?.timestamp ?? -1)) this.#store.index.put(COPIED, '', time);
+  }
+
+  /** Whether the store may have versions without their copies, as one does that Kafka Streams has written. */
+  get lacksCopies(): boolean {
+    return (this.#lacksCopies &&= this.#store.index.get(COPIED)?.timestamp !== ALL);
+  }
+
+  /** Looks at the next version in order of time, and makes the copies that its `put` would have. */
+  copyNext(savepoint: () => void): void {
+    const { index } = this.#store;
+    const { timestamp: from = -1, value = '' } = index.get(COPIED) ?? {};
+    const { keptFrom } = this;
+    const [next] =
+      from < keptFrom ? this.#byTime.from(keptFrom, '', 1) : this.#byTime.from(from, toByteString(value), 1);
+    index.put(COPIED, next ? fromByteString(`${next.key}\0`) : '', next?.time ?? ALL);
+    savepoint();
+    if (next === undefined) return;
+    const { key, time } = next;
+    const earlier = this.newestTime(key, time);
+    if (earlier >= 0 && !this.#hasCopy(key, earlier)) this.#copy(key, earlier);
+    if (this.#store.get(rowKey(key, time))?.timestamp === TOMBSTONE && !this.#hasCopy(key, time)) this.#copy(key, time);
+  }
+
+  #add(key: ByteString, value: Payload | null, time: number): void {
     this.#store.put(rowKey(key, time), value ?? '', value === null ? TOMBSTONE : VALUE);
     this.#times.add(key, int64Part(time));
     this.#byTime.add(time, key);
     const stored = super.now;
+    if (stored < 0) this.#store.index.put(COPIED, '', ALL);
     const now = this.#task?.clock(stored, time) ?? Math.max(stored, time);
     if (now !== stored) this.#store.index.put(NOW, '', now);
-    // A restore cannot tell a wrong clock, so it goes no further than two versions agree on.
-    const horizon = this.#task ? this.keptFrom : Math.min(stored, time) - this.#history;
-    for (let i = 0; i < REMOVALS_PER_WRITE && this.#byTime.earliest < horizon; i++) this.#passHorizon();
+  }
+
+  #hasCopy(key: ByteString, time: number): boolean {
+    return this.#store.get(copyKey(key, time)) !== undefined;
+  }
+
+  #copy(key: ByteString, time: number): void {
+    const { value, timestamp } = this.#store.get(rowKey(key, time))!;
+    this.#store.put(copyKey(key, time), value, timestamp);
   }
 
   protected override get keptFrom(): number {
@@ -137,13 +173,7 @@ export class Versions extends VersionReader {
 
   #remove(key: ByteString, time: number, why: number): void {
     this.#store.delete(rowKey(key, time), why);
+    if (this.#hasCopy(key, time)) this.#store.delete(copyKey(key, time), why);
     this.#times.delete(key, int64Part(time));
   }
-}
-
-/** The changelog has Kafka Streams' form: the plain key and value, at the version's time. */
-export function versionToChangelog(row: Row): Row | undefined {
-  if (row.timestamp === HIDDEN) return undefined;
-  const { value: key, end } = readBytesPart(row.key, 0);
-  return { key, value: row.timestamp === VALUE ? row.value : null, timestamp: readInt64Part(row.key, end) };
 }

@@ -3,6 +3,7 @@ import { isWeirError, quote, reasonOf } from '../../core/errors.js';
 import type { RecordCursor } from '../../log/batch/record-cursor.js';
 import type { Log, OffsetCommit, TopicInfo } from '../../log/log.js';
 import { recordDecoder } from '../../operators/decode.js';
+import { versionFromChangelog } from '../../operators/stores/version-rows.js';
 import { boundsOf, suffixBytesOf } from '../../operators/windows/window-rows.js';
 import { codecOf } from '../../serde/codec.js';
 import { isSerdeFault } from '../../serde/refusal.js';
@@ -78,7 +79,8 @@ async function policyMisfit(log: Log, store: StoreSpec, topic: TopicInfo): Promi
 async function rowMisfit(log: Log, store: StoreSpec, topic: TopicInfo): Promise<string | undefined> {
   const [keys, values] = [codecOf(store.key), codecOf(store.value)];
   return firstMisfit(sample(log, topic), (record) => {
-    const [row, value] = [record.key() ?? '', record.value()];
+    const logged = { key: record.key() ?? '', value: record.value(), timestamp: record.timestamp };
+    const { key: row, value = null } = store.kind === 'versioned' ? versionFromChangelog(logged) : logged;
     keys.decodeKey(isWindowed(store) ? withoutWindow(store, row) : row);
     if (value !== null) values.decode(value);
   });

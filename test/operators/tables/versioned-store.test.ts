@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { string, versionedStore } from 'weir-streams';
-import { silentLogger } from '../../../src/core/logger.js';
 import { Versions } from '../../../src/operators/stores/versions.js';
 import { input, output, start } from '../text-app.js';
 
 const HISTORY = 10;
+const COPY = `ff00${Buffer.from('weir-version').toString('hex')}`;
 const prices = versionedStore('prices', { key: string(), value: string(), history: HISTORY });
 
 /** Each record names a function of the store, whose result is emitted. */
@@ -66,15 +66,17 @@ describe('a versioned store', () => {
     expect(await app.values()).toEqual(calls.map((call) => call(model)));
   });
 
-  it("ends a key's changelog with its newest version, which is the one that compaction keeps", async () => {
+  it("ends a key's changelog with its newest version, which is the one that compaction keeps, and copies the others", async () => {
     const calls = [(store) => [store.put('a', 'x', 8), store.put('a', 'y', 6)], (store) => store.put('a', 'z', 7)];
     await using app = await start(calling(calls));
     await app.feed(input, ['k', '0']);
     await app.feed(input, ['k', '1']);
     expect(await app.raw('app-prices-changelog')).toEqual([
       ['61', '79', 6],
+      [`${COPY}000000000000000661`, '0179', 6],
       ['61', '78', 8],
       ['61', '7a', 7],
+      [`${COPY}000000000000000761`, '017a', 7],
       ['61', '78', 8],
     ]);
   });
@@ -93,20 +95,6 @@ describe('a versioned store', () => {
     expect(await app.values()).toEqual([true, [true, true, true], 'none']);
   });
 
-  it.each([
-    [86_400_000, []],
-    [86_400_100, ['prices']],
-  ])('at the wall time %i, warns once if the broker may compact its history away', async (now, expected) => {
-    const warned = [];
-    const logger = { ...silentLogger, warn: ({ store }) => warned.push(store) };
-    await using app = await start(calling([(store) => [1, 2, 3].map((time) => store.put('a', 'x', time))]), {
-      now,
-      logger,
-    });
-    await app.feed(input, ['k', '0']);
-    expect(warned).toEqual(expected);
-  });
-
   it('removes hidden versions and deleted keys from the disk', () => {
     const rows = (map = new Map()) => ({
       map,
@@ -121,7 +109,7 @@ describe('a versioned store', () => {
       versions.put(`${time}`, 'x', time);
       versions.put(`${time}`, null, time + 1);
     }
-    expect(store.map.size).toBe(4 * 3 + 1);
+    expect(store.map.size).toBe(4 * 3 + 1 + 4 * 3);
     expect(store.index.map.size).toBeLessThan(12);
   });
 });
