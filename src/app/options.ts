@@ -26,7 +26,10 @@ export interface AppOptions {
   readonly onError?: ErrorPolicy;
   /** `'at-least-once'` is for brokers without transactions: a crash may then repeat records. Default: `'exactly-once'`. */
   readonly guarantee?: 'exactly-once' | 'at-least-once';
-  /** What to do if input that was never read has been deleted, or if state has outlived its offsets. Default: `'fail'`. */
+  /**
+   * Where to go on if input that was never read has been deleted. Given after the loss, it also answers for offsets that
+   * are gone and for an input that was created again. Default: `'fail'`.
+   */
   readonly offsetReset?: 'fail' | 'earliest' | 'latest';
   /** The actual names of topics that are renamed at deployment: `{ 'job-events': 'prod.job-events' }`. */
   readonly topicNames?: Readonly<Record<string, string>>;
@@ -52,7 +55,8 @@ export interface AppOptions {
   readonly compression?: Compression;
   /**
    * The stores and topics whose change or removal may go ahead, although what they hold could be misread or
-   * orphaned. It is needed for one start only. Default: such an upgrade is refused with `WEIR_UNSAFE_UPGRADE`.
+   * orphaned; the topics that the application may move to; and the losses that it may go on after. The refusal gives
+   * the names. It is needed for one start only. Default: none.
    */
   readonly acceptChanges?: readonly string[];
   /** Lets `app.store()` answer for keys that other instances own. Give it to every instance. */

@@ -1,7 +1,7 @@
 import { systemClock } from '../core/clock.js';
 import { quote } from '../core/errors.js';
 import type { NewTopic } from '../log/log.js';
-import { survey } from '../runtime/deploy/deploy.js';
+import { survey } from '../runtime/deploy/survey.js';
 import { topicName } from '../runtime/deploy/naming.js';
 import { cannotTakeOver, takeoverProblems } from '../runtime/takeover/take-over.js';
 import { usersTopics } from '../topology/plan.js';
@@ -13,7 +13,12 @@ export function check(invocation: Invocation): Promise<void> {
   return withCluster(invocation, async ({ plan, log, settings }) => {
     const obstacles = await takeoverProblems(plan, log, settings);
     if (obstacles.length > 0) throw cannotTakeOver(settings.appId, obstacles);
-    const { missing, upgrade } = await survey(plan, { log, settings, clock: systemClock, logger: invocation.logger });
+    const { missing, upgrade, accepted } = await survey(plan, {
+      log,
+      settings,
+      clock: systemClock,
+      logger: invocation.logger,
+    });
     const names = usersTopics(plan).map((spec) => topicName(spec, settings));
     const present = (await log.describeTopics(names)).flatMap((topic) => topic ?? []);
     const verdict = upgrade.first
@@ -26,6 +31,8 @@ export function check(invocation: Invocation): Promise<void> {
       ...present.map(({ name, partitions }) => `  ${name}: ${counted(partitions, 'partition')}`),
       verdict,
       ...upgrade.harmless.map(({ description }) => `  ${description}`),
+      ...(accepted.length === 0 ? [] : ['It will go on in spite of these losses:']),
+      ...accepted.map((loss) => `  ${loss}`),
       ...(missing.length === 0 ? [] : ['It will create these topics. If it may not, create them first:']),
       ...missing.map((topic) => `  ${creation(topic, invocation.settings.brokers![0]!)}`),
     ];

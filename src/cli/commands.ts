@@ -72,7 +72,7 @@ function defineCommands(command: <F>(name: string, summary: string, action: Acti
   const check: Action<unknown> = async (given) => (await import('./check.js')).check(given);
   onCluster(
     onModule('check', 'says whether a topology could start on a cluster, and changes nothing', check),
-    ...(['onError', 'partitions', 'replicationFactor', 'acceptChanges'] as const),
+    ...(['onError', 'partitions', 'replicationFactor', 'acceptChanges', 'offsetReset'] as const),
   );
 
   const lag: Action<{ format: string }> = async (given) => (await import('./lag.js')).lag(given);
@@ -83,6 +83,13 @@ function defineCommands(command: <F>(name: string, summary: string, action: Acti
     onModule('reset', "deletes a stopped application's state, and moves its offsets", reset)
       .option('--to <where>', 'earliest, latest, a time such as 2026-01-31T12:00Z, or an age such as 2h', 'earliest')
       .option('--yes', 'carries out the plan, which is otherwise only printed'),
+    'acceptChanges',
+  );
+
+  const repair: Action<unknown> = async (given) => (await import('./repair.js')).repair(given);
+  onCluster(
+    onModule('repair', "writes a stopped application's lost changelogs again, from its state directory", repair),
+    ...(['stateDir', 'replicationFactor', 'acceptChanges'] as const),
   );
 
   command('init', 'writes a small working project', async ({ module: folder, print }) => {

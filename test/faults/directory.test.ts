@@ -52,31 +52,12 @@ const HARMS = {
     /belongs to the application "other"/,
     ({ slot }) => editIdentity(slot, { appId: 'other' }),
   ],
-  'is from a changelog that was recreated': [
-    /its topic has been recreated/,
-    async ({ world, changelog, model }) => {
-      await world.log.deleteTopics([CHANGELOG]);
-      await world.log.createTopics([changelog]);
-      model.store.clear();
-    },
-  ],
   "is older than the changelog's tombstones": [
     /older than its topic's tombstones/,
     async (bench) => {
       const b = await bench.start('b');
       await outliveTombstone(bench);
       await bench.world.end(b, 'stop');
-    },
-  ],
-  'lacks records that the changelog no longer has': [
-    /records that it lacks have been deleted/,
-    async ({ world, start, count }) => {
-      const b = await start('b');
-      await count(['key-0'], 'delete');
-      const [offset] = await world.log.listOffsets([{ topic: CHANGELOG, partition: 0 }], 'end');
-      await count(keys(20).slice(1));
-      await world.end(b, 'stop');
-      await world.log.deleteRecords([{ topic: CHANGELOG, partition: 0, offset }]);
     },
   ],
   'was left by a power cut': [
@@ -110,6 +91,21 @@ describe('a state directory', () => {
 
     await bench.world.end(a, 'stop');
     expect((await bench.start('a')).warnings).toEqual([]);
+  });
+
+  it.each([
+    [
+      'recreated',
+      ({ world, changelog }) => world.log.deleteTopics([CHANGELOG]).then(() => world.log.createTopics([changelog])),
+    ],
+    ['emptied', ({ world }) => world.log.deleteRecords([{ topic: CHANGELOG, partition: 0, offset: 32 }])],
+  ])('is rebuilt once it is accepted that its changelog was %s', async (_, harm) => {
+    const bench = await withDirectory();
+    await harm(bench);
+    bench.model.store.clear();
+    const a = await bench.start('a', { acceptChanges: [`${CHANGELOG}.loss-1`] });
+    await bench.expectExact();
+    expect(rebuilds(a)).toEqual([expect.stringMatching(/its topic has been recreated or emptied/)]);
   });
 
   it.each([

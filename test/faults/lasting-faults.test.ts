@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { defineTopology, string, topic } from 'weir-streams';
 import { sleep } from '../../src/core/clock.js';
 import { WeirError } from '../../src/core/errors.js';
-import { CHANGELOG, counting, countStore, keys, openCounter, SESSION_MS, words } from './counter.js';
+import { CHANGELOG, counting, counts, countStore, keys, openCounter, SESSION_MS, words } from './counter.js';
 
 const matching = ({ warnings }, pattern) => warnings.filter((line) => pattern.test(line));
 
@@ -73,20 +73,6 @@ describe('a disk that is damaged', () => {
 });
 
 describe('state and offsets that no longer belong together', () => {
-  it.each(['stopped', 'running'])('are told of when the changelog was deleted, with the instance %s', async (state) => {
-    const { world, time, start, count, changelog, model, expectExact } = await openCounter();
-    let a = await start('a');
-    await count(keys(3));
-    if (state === 'stopped') await world.end(a, 'stop');
-    await world.log.deleteTopics([CHANGELOG]);
-    await world.log.createTopics([changelog]);
-    if (state === 'stopped') a = await start('b');
-    await time.pass(65_000);
-    expect(matching(a, /state has been lost/)).toHaveLength(1);
-    model.store.clear();
-    await expectExact();
-  });
-
   /** Two commits and a stop. Gives the offsets of the first. */
   async function twoCommits({ world, start, count }) {
     const a = await start('a');
@@ -109,10 +95,29 @@ describe('state and offsets that no longer belong together', () => {
     await bench.expectExact();
   });
 
-  it('are told of when the broker has lost the offsets of a commit, and kept its state', async () => {
+  it('are refused when the broker has lost the offsets of a commit and kept its state, until that is accepted', async () => {
     const bench = await openCounter();
     await bench.world.log.setOffsets('app', [await twoCommits(bench)]);
-    expect((await bench.start('a')).warnings).toEqual([expect.stringContaining('offsets do not account for')]);
+    await expect(bench.start('a')).rejects.toThrow(
+      /^WEIR_OFFSETS_LOST: .*offsets do not account for.*app-counts-changelog.loss-1/s,
+    );
+    expect(await bench.world.read(counts)).toHaveLength(6);
+    await bench.start('a', { acceptChanges: [`${CHANGELOG}.loss-1`] });
+    await bench.world.catchUp();
+    expect((await bench.world.read(counts)).map(({ value }) => value)).toEqual([1, 1, 1, 2, 2, 2, 3, 3, 3]);
+  });
+
+  it('are only told of after a crash without transactions, and not suspected from then on', async () => {
+    const { world, time, start, count, send } = await openCounter();
+    const a = await start('a', { guarantee: 'at-least-once' });
+    await count(keys(3));
+    void a.at('before sendOffsets', () => (a.crash(), 'lose'));
+    await send(keys(3));
+    await time.until(() => a.ended);
+    const b = await start('a');
+    expect(b.warnings).toEqual([expect.stringContaining('The last run was at-least-once')]);
+    await world.end(b, 'stop');
+    expect((await start('a')).warnings).toEqual([]);
   });
 
   it('are not suspected after a first commit that was aborted', async () => {
@@ -145,9 +150,13 @@ describe('an instance', () => {
 
   it('leaves no transaction open when a commit is refused for good', async () => {
     const refusal = new WeirError('WEIR_NOT_AUTHORIZED', 'no offsets.');
-    const tamper = withWriter(() => ({ sendOffsets: () => Promise.reject(refusal) }));
+    let refuses = false;
+    const tamper = withWriter((writer) => ({
+      sendOffsets: (...args) => (refuses ? Promise.reject(refusal) : writer.sendOffsets(...args)),
+    }));
     const { world, time, start, send } = await openCounter({ tamper });
     const a = await start('a');
+    refuses = true;
     await send(keys(3));
     await time.until(() => a.ended);
     await time.pass(100);
@@ -175,7 +184,7 @@ describe('an instance', () => {
     expect([a.failure, a.warnings]).toEqual([undefined, []]);
   });
 
-  it('catches up with an input that is recreated while it waits', async () => {
+  it('stops waiting for an input that is recreated', async () => {
     const { world, time, start, send } = await openCounter();
     const a = await start('a');
     const hear = a.silence();
@@ -186,10 +195,7 @@ describe('an instance', () => {
     await world.log.createTopics([{ name: 'words', partitions: 1 }]);
     await world.send([{ topic: words, key: 'new', value: 'add' }]);
     hear();
-    await time.finish(caughtUp);
-    expect(await world.log.committed('app', [{ topic: 'words', partition: 0 }], { stable: false })).toMatchObject([
-      { offset: 1 },
-    ]);
+    await expect(time.finish(caughtUp)).rejects.toThrow('WEIR_OFFSETS_LOST');
   });
 
   it('forgets a failed call once another instance has got past its record', async () => {

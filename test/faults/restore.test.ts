@@ -37,18 +37,11 @@ describe.each(['exactly-once', 'at-least-once'])('a restore (%s)', (guarantee) =
     await expectExact();
   });
 
-  it('ends for a changelog that has been emptied', async () => {
+  it('ends for a changelog that has been emptied, once that is accepted', async () => {
     const { world, start, model, expectExact } = await withHistory();
     await world.log.deleteRecords([{ ...changelog0, offset: await endOf(world) }]);
-    expect(restored(await start('b'))).toBe(0);
+    expect(restored(await start('b', { acceptChanges: [`${CHANGELOG}.loss-1`] }))).toBe(0);
     model.store.clear();
-    await expectExact();
-  });
-
-  it('keeps a disk that lacks nothing of a changelog that has been emptied', async () => {
-    const { world, start, expectExact } = await withHistory();
-    await world.log.deleteRecords([{ ...changelog0, offset: await endOf(world) }]);
-    expect((await start('a')).warnings).toEqual([]);
     await expectExact();
   });
 

@@ -45,6 +45,7 @@ const SABOTAGE = {
 
 function withoutEnds(committed) {
   const { note, ...input } = decodeMetadata(committed);
+  if (note === undefined) return committed;
   return { ...committed, metadata: encodeMetadata(committed.offset, input, { ...note, ends: new Map() }) };
 }
 

@@ -70,7 +70,7 @@ describe('state whose offsets are gone', () => {
     const b = world.start('b');
     await time.until(() => b.ended);
     expect(b.failure.message).toMatch(
-      /^WEIR_OFFSETS_LOST: the store "counts" has state, but the group "app" has no offsets for "words",.*weir reset.*latest.*earliest/s,
+      /^WEIR_OFFSETS_LOST: .*"words" has been deleted and created again.*weir reset.*latest.*earliest/s,
     );
     expect(await world.read(counts)).toHaveLength(10);
   });
@@ -79,7 +79,7 @@ describe('state whose offsets are gone', () => {
     const { world, start, sendAgain, expectExact } = await expired();
     await sendAgain();
     const a = await start('a', { offsetReset: 'latest' });
-    expect(a.warnings).toEqual([expect.stringContaining('offsets are gone')]);
+    expect(a.warnings).toEqual([expect.stringContaining('in spite of a loss')]);
     await world.end(a, 'crash');
     await start('a');
     await expectExact();
@@ -92,20 +92,14 @@ describe('state whose offsets are gone', () => {
     await expectExact();
   });
 
-  it('is only warned of if there is no input to read again', async () => {
-    const { start, expectExact } = await expired();
-    expect((await start('a')).warnings).toContainEqual(expect.stringContaining('has state but no committed offsets'));
-    await expectExact();
-  });
-
-  it('is only warned of without transactions, where a crash in the first commit looks the same', async () => {
+  it('is not suspected after a crash in the first commit without transactions', async () => {
     const { world, time, start, send } = await openCounter({ options: { guarantee: 'at-least-once' } });
     const a = await start('a');
     void a.at('before sendOffsets', () => (a.crash(), 'lose'));
     await send(['key-0']);
     await time.until(() => a.ended);
     await time.pass(60_000);
-    expect((await start('a')).warnings).toEqual([expect.stringContaining('has state but no committed offsets')]);
+    expect((await start('a')).warnings).toEqual([]);
     await world.catchUp();
     expect(replay(await world.read(countStore, CHANGELOG))).toEqual(new Map([['key-0', 2]]));
   });

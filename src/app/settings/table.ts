@@ -58,7 +58,7 @@ export const SETTINGS = {
     'none (the default), gzip, snappy, lz4 or zstd',
   ),
   acceptChanges: {
-    ...setting(names, 'name,...', 'lets an upgrade change or remove these stores and topics, whatever they hold'),
+    ...setting(names, 'name,...', 'accepts the changes, moves and losses that a refusal has named'),
     repeats: true,
   },
 } satisfies { readonly [Name in keyof AppOptions]?: Setting };

@@ -1,4 +1,5 @@
 import { type Clock, systemClock } from '../../core/clock.js';
+import type { OffsetCommit } from '../log.js';
 import { Broker, type BrokerOptions } from './broker.js';
 import { EmbeddedLog } from './connection.js';
 
@@ -26,6 +27,11 @@ export class EmbeddedCluster {
     const lagMs = Number(config['min.compaction.lag.ms']);
     const newest = lagMs > 0 ? this.#broker.clock.now() - lagMs : Infinity;
     for (const partition of partitions) partition.compact(tombstoneHorizon, newest);
+  }
+
+  /** Forgets a group's offsets, as a broker does in time, or only some, as a tool can. */
+  expireOffsets(group: string, which: (offset: OffsetCommit) => boolean = () => true): void {
+    this.#broker.group(group).offsets.expire(which);
   }
 
   /** Removes the members that have stopped sending heartbeats, without waiting for their sessions to time out. */

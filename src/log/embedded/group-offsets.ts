@@ -43,6 +43,10 @@ export class GroupOffsets {
     this.#pending.delete(transaction);
   }
 
+  expire(which: (offset: OffsetCommit) => boolean): void {
+    for (const { topic, partition } of this.all.filter(which)) this.#committed.get(topic)!.delete(partition);
+  }
+
   forget(topic: string): void {
     this.#committed.delete(topic);
     for (const [transaction, offsets] of this.#pending) {

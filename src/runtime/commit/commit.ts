@@ -1,6 +1,7 @@
 import { giveBack } from '../../log/batch/loans.js';
 import type { Membership, PartitionBatches, Writer } from '../../log/log.js';
 import { keyOf } from '../../log/partitions.js';
+import { requireSameTopics } from '../deploy/topic-ids.js';
 import type { Environment } from '../environment.js';
 import { requireSoundDisk } from '../recovery.js';
 import type { Replica } from '../restore/replica.js';
@@ -32,14 +33,24 @@ export async function commit(
     inputs,
     note: { ...note, owner: env.processId, ends: new Map(replicas.map((one) => [endKey(one.topic.id), endOf(one)])) },
   }));
-  await writer.sendOffsets(
-    membership,
-    progress.flatMap(({ inputs, note }) =>
-      inputs.map(({ topic, partition, offset, ...input }) => {
-        return { topic, partition, offset, metadata: encodeMetadata(offset, input, note) };
-      }),
-    ),
-  );
+  const sendOffsets = (): Promise<void> =>
+    writer.sendOffsets(
+      membership,
+      progress.flatMap(({ inputs, note }) =>
+        inputs.map(({ topic, partition, offset, ...input }) => {
+          return { topic, partition, offset, metadata: encodeMetadata(offset, input, note) };
+        }),
+      ),
+    );
+  // Kafka reads and writes by a topic's name, so only its id tells that the work was done on the topics that were meant.
+  if (env.settings.guarantee === 'exactly-once') {
+    for (const result of await Promise.allSettled([requireSameTopics(env), sendOffsets()])) {
+      if (result.status === 'rejected') throw result.reason;
+    }
+  } else {
+    await requireSameTopics(env);
+    await sendOffsets();
+  }
 
   // 3. All of it takes effect, or none.
   await writer.commit();

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { quote, WeirError } from '../../core/errors.js';
 import { readInt64, writeInt64 } from '../../log/batch/layout.js';
-import type { Committed } from '../../log/log.js';
+import type { Committed, OffsetCommit } from '../../log/log.js';
 import type { Release } from '../time/released.js';
 
 // Kafka Streams' metadata, version 2: that byte, the partition's time, and a map from text to int64 that operators may
@@ -41,12 +41,15 @@ export interface InputProgress {
 export interface OffsetMetadata extends InputProgress {
   /** Undefined unless weir committed this very offset. */
   readonly note: TaskNote | undefined;
+  /** The offset only says where reading is to begin. No task has committed yet. */
+  readonly isStart?: true;
 }
 
 const JAVA_VERSION = 2;
 const NOTE_VERSION = 2;
 const END = 'weir:e';
 const MARK = 'weir:m';
+const START = 'weir:start';
 const RELEASE = ['limit', 'order', 'offset'] as const;
 /** A broker takes 4,096 characters, and base64 makes four of three bytes. */
 const MAX_BYTES = 3072;
@@ -54,6 +57,15 @@ const MAX_BYTES = 3072;
 /** Goes by the topic's id, so that the end of a changelog that was since recreated is not taken for the new one's. */
 export function endKey(changelogId: string): string {
   return END + digest(changelogId);
+}
+
+/** Where the latest of these commits that names a changelog partition says that it ends. */
+export function lastEnd(offsets: readonly OffsetCommit[], changelogId: string, partition: number): number | undefined {
+  const key = endKey(changelogId);
+  const ends = offsets.flatMap((one) =>
+    one.partition === partition ? (decodeMetadata(one).note?.ends.get(key) ?? []) : [],
+  );
+  return ends.length === 0 ? undefined : Math.max(...ends);
 }
 
 export function markKey(node: string, name: string): string {
@@ -90,6 +102,14 @@ export function encodeMetadata(offset: number, input: InputProgress, note: TaskN
         'Split it with .repartition({ name }). Those that earlier versions had count too, until "weir reset".',
     );
   }
+  return encode(time, entries);
+}
+
+export function startMetadata(offset: number): string {
+  return encode(-1, [[START, offset]]);
+}
+
+function encode(time: number, entries: readonly [string, number][]): string {
   const bytes = Buffer.alloc(sizeOf(entries));
   bytes[0] = JAVA_VERSION;
   writeInt64(bytes, time, 1);
@@ -114,6 +134,7 @@ export function decodeMetadata({ offset, metadata }: Committed): OffsetMetadata 
   if (!ours || bytes.toString('base64') !== metadata) return { time: -1, note: undefined };
   const time = readInt64(bytes, 1);
   const entries = readEntries(bytes);
+  if (entries.get(START) === offset) return { time: -1, note: undefined, isStart: true };
   const note = noteOf(entries, offset);
   return { time: Number.isSafeInteger(time) ? Math.max(-1, time) : -1, ...(note && inputOf(entries)), note };
 }

@@ -8,8 +8,8 @@ import { decodeMetadata, type InputProgress, type TaskNote } from './offset-meta
 
 /** How far a task has come: what its last commit left with the group. */
 export interface Progress {
-  /** In the order of the task's inputs. The offset is undefined for one that has never been committed. */
-  readonly inputs: readonly (InputProgress & { readonly offset: number | undefined })[];
+  /** In the order of the task's inputs. Until a task has committed one, it has no offset, but at most a place to start. */
+  readonly inputs: readonly (InputProgress & { readonly offset: number | undefined; readonly start?: number })[];
   readonly note: TaskNote | undefined;
   /** Whether some input lacks that note. A later version that reads only that input would miss the marks. */
   readonly uneven?: boolean;
@@ -46,9 +46,13 @@ export function progressOf(committed: readonly (Committed | undefined)[]): Progr
   const newest =
     notes.length > 0 ? { ...notes.at(-1)!, marks: new Map(notes.flatMap(({ marks }) => [...marks])) } : undefined;
   // Whoever moved an offset without a note may have written to the changelogs too.
-  const foreign = metadata.some((one) => one !== undefined && one.note === undefined);
+  const foreign = metadata.some((one) => one !== undefined && one.note === undefined && !one.isStart);
   return {
-    inputs: committed.map((one, i) => ({ time: -1, ...metadata[i], offset: one?.offset })),
+    inputs: committed.map((one, i) =>
+      metadata[i]?.isStart
+        ? { time: -1, offset: undefined, start: one!.offset }
+        : { time: -1, ...metadata[i], offset: one?.offset },
+    ),
     note: newest && foreign ? { ...newest, ends: new Map() } : newest,
     uneven: metadata.some((one) => !isDeepStrictEqual(one?.note, notes[0])),
   };

@@ -1,5 +1,4 @@
 import { quote } from '../../core/errors.js';
-import type { NewTopic } from '../../log/log.js';
 import { MARK_NAMES } from '../../operators/operator.js';
 import { deadEnds } from '../../topology/dead-ends.js';
 import type { Graph } from '../../topology/graph.js';
@@ -10,58 +9,21 @@ import { flowOf } from '../time/flow.js';
 import type { DeployedTopic, Deployment } from './deployment.js';
 import { changelogName, taskId, topicName } from './naming.js';
 import { keyWatches } from './key-watch.js';
-import { lostOffsets, replaceOffsets } from './lost-offsets.js';
-import { type Cluster, createTopics, topicsWithRules, missingDeadLetters, prepareSerdes } from './prepare-topics.js';
-import { topicNeeds } from './required-topics.js';
-import { type Manifest, manifestOf } from '../upgrade/manifest.js';
-import { writeManifest } from '../upgrade/manifest-topic.js';
-import { type Review, reviewUpgrade } from '../upgrade/review.js';
-
-export interface Survey {
-  /** The topics that a start would create. */
-  readonly missing: readonly NewTopic[];
-  readonly manifest: Manifest;
-  readonly upgrade: Review;
-  /** The topics whose offsets a start would set by `offsetReset`. */
-  readonly lost: readonly string[];
-}
-
-/** Every check of a start. It changes nothing, so `weir check` can make it too, and a refused start leaves no trace. */
-export async function survey(plan: Plan, cluster: Cluster): Promise<Survey> {
-  const { log, settings } = cluster;
-  const { missing, counts } = await topicNeeds(plan, log, settings);
-  const manifest = manifestOf(plan, counts, settings);
-  const upgrade = await reviewUpgrade(manifest, log, settings);
-  const lost = await lostOffsets(plan, cluster);
-  if (typeof settings.onError === 'string') return { missing, manifest, upgrade, lost };
-  const inputs = plan.stages.flatMap((stage) => stage.inputs).map((spec) => topicName(spec, settings));
-  const deadLetters = await missingDeadLetters(settings.onError.deadLetter, inputs, cluster);
-  const more = deadLetters.filter(({ name }) => !missing.some((topic) => topic.name === name));
-  return { missing: [...missing, ...more], manifest, upgrade, lost };
-}
+import { type Cluster, createTopics, topicsWithRules, prepareSerdes } from './prepare-topics.js';
+import { survey } from './survey.js';
+import { type Manifest, manifestWith } from '../upgrade/manifest.js';
+import { manifestTopic, replaceManifest, type Revision } from '../upgrade/manifest-topic.js';
 
 /** Checks the cluster's topics against the plan, and creates those that are weir's to create. */
 export async function deploy(graph: Graph, plan: Plan, cluster: Cluster): Promise<Deployment> {
-  const { log, settings, logger, clock } = cluster;
-  const { missing, manifest, upgrade, lost } = await survey(plan, cluster);
-  await createTopics(missing, cluster);
-  if (lost.length > 0) await replaceOffsets(lost, cluster);
+  const { log, settings, logger } = cluster;
+  let installed: Installed | undefined;
+  while (!(installed = await install(plan, cluster)));
+  const { manifest, bindings, ledger, topics } = installed;
+  const topic = (spec: TopicSpec): DeployedTopic => topics.get(topicName(spec, settings))!;
   for (const { label } of deadEnds(graph)) {
     logger.warn({ node: label }, `Nothing uses what ${quote(label)} gives. Go on from its result, as with .to(topic)`);
   }
-
-  const specs = plan.topics;
-  const stores = plan.stages.flatMap((stage) => stage.stores);
-  const names = [...specs.map((spec) => topicName(spec, settings)), ...stores.map((s) => changelogName(s, settings))];
-  const topics = new Map((await topicsWithRules(names, cluster)).map((topic) => [topic.name, topic]));
-  const topic = (spec: TopicSpec): DeployedTopic => topics.get(topicName(spec, settings))!;
-  const written = new Set(plan.stages.flatMap((stage) => stage.outputs));
-  const use = { signal: cluster.ended, logger: cluster.logger };
-  await Promise.all(specs.map((spec) => prepareSerdes(spec, topic(spec).name, { ...use, writes: written.has(spec) })));
-
-  // After all that can still refuse this version, since those that are running go by the manifest too.
-  for (const { description } of upgrade.harmless) logger.info({ change: description }, 'The topology has changed');
-  if (upgrade.needsWriting) await writeManifest(log, settings.appId, upgrade.next, clock.now());
 
   const tasks = plan.stages.flatMap((stage) => {
     const inputs = stage.inputs.map((spec) => ({ spec, topic: topic(spec) }));
@@ -81,6 +43,8 @@ export async function deploy(graph: Graph, plan: Plan, cluster: Cluster): Promis
     plan,
     flow: flowOf(plan),
     manifest,
+    bindings,
+    ledger,
     tasks,
     topic,
     changelog: (store) => topics.get(changelogName(store, settings))!,
@@ -88,6 +52,53 @@ export async function deploy(graph: Graph, plan: Plan, cluster: Cluster): Promis
     keyWatch: (spec) => watches.get(spec),
     deadLetters: typeof onError === 'string' ? undefined : (await topicsWithRules([onError.deadLetter], cluster))[0],
   };
+}
+
+interface Installed extends Pick<Deployment, 'manifest' | 'bindings' | 'ledger'> {
+  readonly topics: ReadonlyMap<string, DeployedTopic>;
+}
+
+/** Undefined if the cluster has changed since it was checked, as when another instance starts at the same moment. */
+async function install(plan: Plan, cluster: Cluster): Promise<Installed | undefined> {
+  const { log, settings, logger, clock } = cluster;
+  const found = await survey(plan, cluster);
+  const { missing, manifest, bindings, upgrade } = found;
+  const written = new Set(plan.stages.flatMap((stage) => stage.outputs));
+  const use = { signal: cluster.ended, logger };
+  await Promise.all(
+    plan.topics.map((spec) => prepareSerdes(spec, topicName(spec, settings), { ...use, writes: written.has(spec) })),
+  );
+
+  const store = (base: Revision, next: Manifest): Promise<Revision | undefined> =>
+    replaceManifest(log, settings.appId, { base, manifest: next, now: clock.now() });
+  const own = manifestTopic(settings.appId).name;
+  await createTopics(
+    missing.filter(({ name }) => name === own),
+    cluster,
+  );
+  // Of two deployments that find the app id free, only the one whose claim counts goes on to create anything.
+  const base = found.base.manifest ? found.base : await store(found.base, { ...manifestWith([]), bindings });
+  if (base === undefined) return undefined;
+  await createTopics(
+    missing.filter(({ name }) => name !== own),
+    cluster,
+  );
+
+  const stores = plan.stages.flatMap((stage) => stage.stores);
+  const names = [
+    ...plan.topics.map((spec) => topicName(spec, settings)),
+    ...stores.map((s) => changelogName(s, settings)),
+  ];
+  const topics = new Map((await topicsWithRules(names, cluster)).map((topic) => [topic.name, topic]));
+  const identified = found.ledger.topics.map((known) => ({ ...known, id: known.id ?? topics.get(known.topic)?.id }));
+  if (identified.some(({ topic, id }) => (topics.get(topic)?.id ?? id) !== id)) return undefined;
+  const ledger = { ...found.ledger, topics: identified, id: (await log.describeTopics([own]))[0]?.id };
+
+  // After all that can still refuse this version, since those that are running go by the manifest too.
+  if (!(await store(base, { ...upgrade.next, bindings, ledger }))) return undefined;
+  for (const { description } of upgrade.harmless) logger.info({ change: description }, 'The topology has changed');
+  for (const loss of found.accepted) logger.warn({ loss }, 'Going on in spite of a loss, as the settings say');
+  return { manifest, bindings, ledger, topics };
 }
 
 function marksOutside(stage: Stage, { nodes }: Graph): Set<string> {

@@ -4,6 +4,8 @@ import type { StoreSpec, TopicSpec } from '../../topology/node.js';
 import type { Plan, Stage } from '../../topology/plan.js';
 import type { Flow } from '../time/flow.js';
 import type { KeyWatch } from './key-watch.js';
+import type { Binding } from '../upgrade/bindings.js';
+import type { Ledger } from '../upgrade/ledger.js';
 import type { Manifest } from '../upgrade/manifest.js';
 import type { TopicRules } from './topic-rules.js';
 
@@ -32,6 +34,9 @@ export interface Deployment {
   readonly plan: Plan;
   readonly flow: Flow;
   readonly manifest: Manifest;
+  readonly bindings: readonly Binding[];
+  /** As it was at the start. */
+  readonly ledger: Ledger;
   readonly clusterId: string;
   readonly tasks: readonly TaskSpec[];
   readonly deadLetters: DeployedTopic | undefined;

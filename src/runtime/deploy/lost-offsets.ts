@@ -1,83 +1,100 @@
-import { isWeirError, quote, WeirError } from '../../core/errors.js';
-import type { Log } from '../../log/log.js';
-import { partitionsIn } from '../../log/partitions.js';
-import type { Plan, Stage } from '../../topology/plan.js';
-import type { Environment } from '../environment.js';
-import { backlogOf } from '../lag/backlog.js';
-import { upstreamOf } from '../lag/upstream.js';
-import { changelogName, topicName } from './naming.js';
+import { quote, WeirError } from '../../core/errors.js';
+import type { Log, TopicInfo } from '../../log/log.js';
+import { localName } from '../../topology/names.js';
+import type { Plan } from '../../topology/plan.js';
+import type { RuntimeSettings } from '../settings.js';
+import type { Move } from '../upgrade/bindings.js';
+import { type KnownTopic, knownTopic, type Ledger, lossName } from '../upgrade/ledger.js';
+import { topicName } from './naming.js';
+import type { Cluster } from './prepare-topics.js';
 
-type Cluster = Pick<Environment, 'log' | 'settings' | 'logger'>;
+interface Circumstances {
+  readonly ledger: Ledger;
+  /** Each topic's partitions, by its local name. */
+  readonly counts: ReadonlyMap<string, number>;
+  readonly moves: readonly Move[];
+}
+
+interface Loss {
+  readonly topic: string;
+  readonly description: string;
+}
 
 /**
- * If state has outlived the offsets of the input that made it, gives the topics that have no offsets, or throws unless
- * there is a policy for that. Without transactions it cannot tell: a crash in the first commit leaves the same traces.
+ * Throws if an input is not the topic that was read, or the group has lost an offset that it has had, unless
+ * `offsetReset` says where to go on. Gives what the ledger is to say of each input.
  */
-export async function lostOffsets(plan: Plan, cluster: Cluster): Promise<string[]> {
-  const { log, settings } = cluster;
-  const stateful = plan.stages.filter(({ stores }) => stores.length > 0);
-  if (stateful.length === 0 || settings.guarantee !== 'exactly-once') return [];
-  const committed = new Set((await log.allCommitted(settings.appId)).map(({ topic }) => topic));
-  for (const stage of stateful) {
-    const inputs = [stage, ...upstreamOf(stage, plan.stages)].flatMap((one) => one.inputs);
-    // An upgrade may add an input or a repartition, so one without offsets proves nothing.
-    const roots = inputs.filter(({ internal }) => internal !== 'repartition').map((spec) => topicName(spec, settings));
-    if (roots.some((topic) => committed.has(topic))) continue;
-    const store = await storeWithState(stage, cluster);
-    if (store === undefined) continue;
-    const unread = inputs.map((spec) => topicName(spec, settings)).filter((topic) => !committed.has(topic));
-    if (!(await haveStableRecords(log, unread)) || (await isBeingRead(roots, cluster))) continue;
-    if (settings.offsetReset === 'fail') throw offsetsLost(settings.appId, store, unread);
-    const all = plan.stages.flatMap((one) => one.inputs).map((spec) => topicName(spec, settings));
-    return all.filter((topic) => !committed.has(topic));
+export async function reviewInputs(
+  plan: Plan,
+  { ledger, counts, moves }: Circumstances,
+  { log, settings }: Cluster,
+): Promise<{ readonly topics: readonly KnownTopic[]; readonly accepted: readonly string[] }> {
+  const specs = plan.stages.flatMap(({ inputs }) => inputs);
+  const infos = await log.describeTopics(specs.map((spec) => topicName(spec, settings)));
+  const to = settings.offsetReset === 'latest' ? 'latest' : 'earliest';
+  const topics: KnownTopic[] = [];
+  const losses: Loss[] = [];
+  for (const [i, spec] of specs.entries()) {
+    const [topic, info] = [topicName(spec, settings), infos[i]];
+    const known = knownTopic(ledger, topic);
+    const all = Array.from({ length: counts.get(localName(spec))! }, (_, partition) => partition);
+    const replacement = known && replacementOf(known, info, spec.internal !== undefined);
+    const lost = replacement ? all : await withoutOffsets(log, settings.appId, topic, known?.read ?? []);
+    if (lost.length > 0) {
+      const partitions = `${lost.length === 1 ? 'partition' : 'partitions'} ${lost.join(', ')} of ${quote(topic)}`;
+      losses.push({ topic, description: replacement ?? `the group has no offset left for ${partitions}` });
+    }
+    const skipsBacklog = !known && to === 'latest' && moves.some((move) => move.to.includes(topic));
+    const reset = skipsBacklog ? all : lost;
+    const { read = [], resets = [] } = (replacement ? undefined : known) ?? {};
+    const pending = [...resets, ...reset.map((partition) => ({ partition, to }) as const)];
+    topics.push({
+      topic,
+      id: info?.id,
+      read: read.filter((partition) => !reset.includes(partition)),
+      resets: pending.length > 0 ? pending : undefined,
+    });
   }
-  return [];
+  // A setting that was there before the loss is no answer to it.
+  const isAnswered = ({ topic }: Loss): boolean =>
+    settings.offsetReset !== 'fail' &&
+    (!ledger.offsetReset || !!settings.acceptChanges?.includes(lossName(ledger, topic)));
+  if (!losses.every(isAnswered)) throw offsetsLost(losses, ledger, settings);
+  return { topics, accepted: losses.map(({ description }) => `${description}; reading goes on from the ${to}`) };
 }
 
-/** Commits the policy's offsets before any task starts, so that a partition which gets no input keeps them too. */
-export async function replaceOffsets(topics: readonly string[], { log, settings, logger }: Cluster): Promise<void> {
-  const { appId, offsetReset } = settings;
-  const partitions = await partitionsIn(log, topics);
-  const offsets = await log.listOffsets(partitions, offsetReset === 'latest' ? 'stable' : 'start');
-  try {
-    await log.setOffsets(
-      appId,
-      partitions.map((partition, i) => ({ ...partition, offset: offsets[i]!, metadata: '' })),
-    );
-    logger.warn({ topics, offsetReset }, "The group's offsets are gone, and are reset. The state is kept");
-  } catch (error) {
-    // Another instance has done it, and has joined.
-    if (!isWeirError(error, 'WEIR_APP_RUNNING')) throw error;
+function replacementOf({ topic, id }: KnownTopic, info: TopicInfo | undefined, internal: boolean): string | undefined {
+  if (info && (id ?? info.id) === info.id) return undefined;
+  const what = `${quote(topic)} has been deleted${info ? ' and created again' : ''}`;
+  return `${what}, with its offsets and any records that ${internal ? 'were on their way through it' : 'were not read yet'}`;
+}
+
+/** An open transaction hides whether an offset is about to be there, and then the partition's next owner finds out. */
+async function withoutOffsets(log: Log, group: string, topic: string, read: readonly number[]): Promise<number[]> {
+  let partitions = read.map((partition) => ({ topic, partition }));
+  for (const stable of [false, true]) {
+    const offsets = partitions.length === 0 ? [] : await log.committed(group, partitions, { stable });
+    partitions = offsets === 'unstable' ? [] : partitions.filter((_, i) => offsets[i] === undefined);
   }
+  return partitions.map(({ partition }) => partition);
 }
 
-async function storeWithState({ stores }: Stage, { log, settings }: Cluster): Promise<string | undefined> {
-  for (const store of stores) if (await haveStableRecords(log, [changelogName(store, settings)])) return store.name;
-  return undefined;
-}
-
-/** Whether another instance is at work on them, or its first commit has taken effect since the offsets were listed. */
-async function isBeingRead(topics: readonly string[], { log, settings: { appId } }: Cluster): Promise<boolean> {
-  if ((await log.groupMembers(appId)).length > 0) return true;
-  const offsets = await log.committed(appId, await partitionsIn(log, topics), { stable: true });
-  return offsets === 'unstable' || offsets.some((offset) => offset !== undefined);
-}
-
-async function haveStableRecords(log: Log, topics: readonly string[]): Promise<boolean> {
-  for (const partition of await partitionsIn(log, topics)) {
-    if ((await backlogOf(log, [partition]))[0]!.lag > 0) return true;
-  }
-  return false;
-}
-
-function offsetsLost(appId: string, store: string, topics: readonly string[]): WeirError {
+function offsetsLost(losses: readonly Loss[], ledger: Ledger, { appId }: RuntimeSettings): WeirError {
+  const names = losses.map(({ topic }) => lossName(ledger, topic));
   const lines = [
-    `the store ${quote(store)} has state, but the group ${quote(appId)} has no offsets for ${topics.map(quote).join(', ')}, ` +
-      'so input could take effect twice. Offsets expire while an application is stopped, and are deleted with their ' +
-      'topic. A topic that has replaced the input has none yet. Nothing was started or changed. The ways forward:',
+    `${quote(appId)} has run, but can no longer tell what it has read, so input could be skipped or take effect twice:`,
+    ...losses.map(({ description }) => `- ${description}.`),
+    'Offsets expire while an application is stopped, and are deleted with their topic. Nothing was started or ' +
+      'changed. The ways forward:',
     '- Run "weir reset", which deletes the state, so that it is built again from the input.',
-    '- To keep the state and skip the input that is there, start once with offsetReset (--offset-reset) latest.',
-    '- If no record in any of those topics has been processed, as in a new topic, start once with offsetReset earliest.',
+    '- To keep the state and skip the records that are there, start once with offsetReset (--offset-reset) latest.',
+    '- If none of those records has been processed, as in a new topic, start once with offsetReset earliest.',
+    ...(ledger.offsetReset
+      ? [
+          'offsetReset was set before this loss, and so does not answer it alone: add acceptChanges ' +
+            `(--accept-changes ${names.join(',')}).`,
+        ]
+      : []),
   ];
   return new WeirError('WEIR_OFFSETS_LOST', lines.join('\n'));
 }

@@ -1,5 +1,5 @@
 import { quote, reasonOf, WeirError } from '../../core/errors.js';
-import { isRecoverable, type NewTopic } from '../../log/log.js';
+import { isRecoverable, type Log, type NewTopic } from '../../log/log.js';
 import type { SerdeUse } from '../../serde/serde.js';
 import type { TopicSpec } from '../../topology/node.js';
 import type { Environment } from '../environment.js';
@@ -38,12 +38,17 @@ export async function createTopics(topics: readonly NewTopic[], { log, settings 
   const [own, others] = [topics.filter(isOwn), topics.filter((topic) => !isOwn(topic))];
   if (others.length > 0) await log.createTopics(others);
   if (own.length === 0) return;
-  const known = await log.topicConfig(manifest).catch((error: unknown) => {
+  const known = await readableConfig(log, manifest);
+  const lifted = AHEAD in known ? { [AHEAD]: String(Number.MAX_SAFE_INTEGER) } : undefined;
+  await log.createTopics(own.map((topic) => ({ ...topic, config: { ...topic.config, ...lifted } })));
+}
+
+/** Empty if the broker will not tell. */
+export function readableConfig(log: Log, topic: string): Promise<Readonly<Record<string, string>>> {
+  return log.topicConfig(topic).catch((error: unknown) => {
     if (isRecoverable(error)) throw error;
     return {};
   });
-  const lifted = AHEAD in known ? { [AHEAD]: String(Number.MAX_SAFE_INTEGER) } : undefined;
-  await log.createTopics(own.map((topic) => ({ ...topic, config: { ...topic.config, ...lifted } })));
 }
 
 /** The dead-letter topic, unless it exists, with room for the largest record of any input. */

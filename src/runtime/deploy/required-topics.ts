@@ -1,6 +1,6 @@
 import { quote, WeirError } from '../../core/errors.js';
 import type { Log, NewTopic } from '../../log/log.js';
-import type { TopicSpec } from '../../topology/node.js';
+import type { StoreSpec, TopicSpec } from '../../topology/node.js';
 import { partitionCounts } from '../../topology/partitions.js';
 import { localName } from '../../topology/names.js';
 import { type Plan, usersTopics } from '../../topology/plan.js';
@@ -69,10 +69,14 @@ function internalTopics(plan: Plan, counts: ReadonlyMap<string, number>, setting
       stores.map((store) => ({
         name: changelogName(store, settings),
         partitions: Math.max(...inputs.map(countOf)),
-        config: { ...CHANGELOG, ...store.changelogConfig },
+        config: changelogConfig(store),
       })),
     ),
   ];
+}
+
+export function changelogConfig(store: StoreSpec): NewTopic['config'] {
+  return { ...CHANGELOG, ...store.changelogConfig };
 }
 
 export function checkRenames(plan: Plan, settings: TopicSettings): void {

@@ -8,6 +8,11 @@ import { BATCH } from '../../log/batch/layout.js';
 export const DEFAULT_MAX_BYTES = 1_048_588;
 const DEFAULT_TOMBSTONE_MS = 86_400_000;
 
+export function retentionOf(config: Readonly<Record<string, string>>): number {
+  const ms = config['cleanup.policy']?.includes('delete') ? Number(config['retention.ms']) : -1;
+  return ms >= 0 ? ms : Infinity;
+}
+
 /**
  * What a topic's settings let into it. A record is checked when it is written, so that the failure is that record's:
  * refused by the broker, it would fail the whole commit, again and again.
@@ -16,6 +21,8 @@ export class TopicRules {
   readonly maxBytes: number;
   /** How long a tombstone is sure to stay. */
   readonly tombstoneMs: number;
+  /** The age at which the broker deletes a record, or Infinity. */
+  readonly retentionMs: number;
   readonly #topic: string;
   readonly #clock: Clock;
   readonly #compacted: boolean;
@@ -29,6 +36,7 @@ export class TopicRules {
     this.maxBytes = Number(config['max.message.bytes'] ?? DEFAULT_MAX_BYTES);
     this.#compacted = config['cleanup.policy']?.includes('compact') ?? false;
     this.tombstoneMs = Number(config['delete.retention.ms'] ?? DEFAULT_TOMBSTONE_MS);
+    this.retentionMs = retentionOf(config);
     const ahead = config['message.timestamp.after.max.ms'] ?? config['message.timestamp.difference.max.ms'];
     this.#aheadMs = config['message.timestamp.type'] === 'LogAppendTime' ? Infinity : Number(ahead ?? Infinity);
   }

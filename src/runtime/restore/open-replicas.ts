@@ -1,14 +1,15 @@
-import { quote, WeirError } from '../../core/errors.js';
 import { layoutOf } from '../../operators/layouts.js';
 import type { GlobalSpec, StoreSpec } from '../../topology/node.js';
 import { endKey } from '../commit/offset-metadata.js';
 import type { Progress } from '../commit/progress.js';
 import type { DeployedTopic, TaskSpec } from '../deploy/deployment.js';
+import { requireSameTopics } from '../deploy/topic-ids.js';
 import type { Environment } from '../environment.js';
 import { persist } from '../persist.js';
 import { Replica, type ReplicaParts } from './replica.js';
 import { changelogRows, globalRows } from './rows.js';
 import { distrust, type Extent, type Lineage, lineageOf } from './trust.js';
+import { requireWholeChangelog } from './whole-changelog.js';
 
 /** A store that is to be kept on this disk. */
 export interface Wanted {
@@ -20,17 +21,30 @@ export interface Wanted {
   /** Where the last commit says that the changelog ends. */
   readonly committedEnd: number | undefined;
   readonly lineage: Lineage;
+  /** Throws if the topic lacks state that it has had. `held` is how far this disk has read it. */
+  readonly requireWhole?: (extent: Extent, held: number) => void;
   readonly rowsOf: ReplicaParts['rowsOf'];
 }
 
-export function storesOfTask(env: Environment, { stage, partition }: TaskSpec, { note }: Progress): Wanted[] {
+export function storesOfTask(env: Environment, { stage, partition }: TaskSpec, progress: Progress): Wanted[] {
   // Without transactions a changelog can run ahead of the last commit, and that counts too.
-  const ends = env.settings.guarantee === 'exactly-once' ? note?.ends : undefined;
+  const ends = env.settings.guarantee === 'exactly-once' ? progress.note?.ends : undefined;
   return stage.stores.map((spec) => {
     const topic = env.deployment.changelog(spec);
     const committedEnd = ends?.get(endKey(topic.id));
     const lineage = lineageOf(env.deployment, topic, spec);
-    return { spec, partition, topic, partitions: [partition], committedEnd, lineage, rowsOf: changelogRows };
+    const requireWhole: Wanted['requireWhole'] = (extent, held) =>
+      requireWholeChangelog(env, { spec, partition, progress }, extent, held);
+    return {
+      spec,
+      partition,
+      topic,
+      partitions: [partition],
+      committedEnd,
+      lineage,
+      requireWhole,
+      rowsOf: changelogRows,
+    };
   });
 }
 
@@ -65,6 +79,8 @@ export async function openReplicas(
   const list = (at: 'start' | 'end' | 'stable'): Promise<number[]> =>
     persist(env, signal, () => env.log.listOffsets(all, at));
   const [starts, stables, ends] = await Promise.all([list('start'), list('stable'), list('end')]);
+  // No disk is to be judged by a topic that has taken the place of its own.
+  await persist(env, signal, () => requireSameTopics(env));
 
   const replicas: Replica[] = [];
   let at = 0;
@@ -87,15 +103,8 @@ async function openReplica(
 ): Promise<Replica> {
   const { storage, clock, logger } = env;
   const { spec, partition, topic, partitions, lineage, rowsOf } = wanted;
-  const short = extents.find(({ needed, end }) => needed > end);
-  if (short) {
-    throw new WeirError(
-      'WEIR_CHANGELOG_TRUNCATED',
-      `partition ${partition} of ${quote(topic.name)} ends at ${short.end}, but state was committed up to ${short.needed}. ` +
-        'The broker has lost records. Recover the topic, or start afresh with "weir reset".',
-    );
-  }
   const found = storage.store(spec.name, partition, layoutOf(spec)).checkpoint;
+  wanted.requireWhole?.(extents[0]!, found?.source === lineage.source ? found.offsets[0]! : 0);
   const reason = found && distrust(found, { ...lineage, extents, tombstoneMs: topic.rules.tombstoneMs }, clock.now());
   if (reason) {
     logger.warn({ store: spec.name, partition, directory: storage.directory }, `Rebuilding a store, because ${reason}`);

@@ -1,3 +1,4 @@
+import { quote, WeirError } from '../../core/errors.js';
 import { endKey } from '../commit/offset-metadata.js';
 import { loadProgress, type Progress, sameProgress } from '../commit/progress.js';
 import type { TaskSpec } from '../deploy/deployment.js';
@@ -5,16 +6,17 @@ import type { Environment } from '../environment.js';
 import { hasRecord } from '../lag/backlog.js';
 import { persist } from '../persist.js';
 import { markMoved, overtaken } from '../recovery.js';
+import { knownTopic, type Ledger, lossName } from '../upgrade/ledger.js';
 import type { Replica } from './replica.js';
 
 /**
  * Looks for committed state beyond the end that a restored task's offsets name. If those offsets were only out of date,
- * it throws, so that the task starts again. Otherwise it warns: a crash under `at-least-once` leaves the same traces.
+ * the task starts again. Otherwise the application stops, unless a crash under `at-least-once` may have left it.
  */
 export async function checkForTornCommit(
   env: Environment,
   spec: TaskSpec,
-  progress: Progress,
+  { progress, ledger }: { readonly progress: Progress; readonly ledger: Ledger },
   replicas: readonly Replica[],
   signal: AbortSignal,
 ): Promise<void> {
@@ -26,16 +28,25 @@ export async function checkForTornCommit(
     const at = { topic: topic.name, partition };
     const ahead = await persist(env, signal, async () => {
       const [start] = await env.log.listOffsets([at], 'start');
-      return hasRecord(env.log, at, Math.max(start!, end), offset);
+      const accepted = knownTopic(ledger, topic.name)?.ends?.[partition] ?? 0;
+      return hasRecord(env.log, at, Math.max(start!, end, accepted), offset);
     }).catch((error: unknown) => Promise.reject(markMoved(error)));
     if (!ahead) continue;
     const [now] = await loadProgress(env, [spec], true, signal);
     if (!sameProgress(progress, now!)) throw overtaken(spec.id);
-    return env.logger.warn(
-      { task: spec.id, changelog: topic.name, end },
-      "A changelog has committed state that the group's offsets do not account for, so some input may take effect " +
-        'twice. Unless the last run was at-least-once or a version with other inputs, the brokers have lost offsets, or ' +
-        'another program has written there',
+    const place = `partition ${partition} of ${quote(topic.name)}`;
+    if (ledger.atLeastOnce) {
+      return env.logger.warn(
+        { task: spec.id, changelog: topic.name, end },
+        'The last run was at-least-once, and left state that its offsets do not account for. That input takes effect again',
+      );
+    }
+    throw new WeirError(
+      'WEIR_OFFSETS_LOST',
+      `${place} has committed state beyond offset ${end}, which the group's offsets do not account for, so input would ` +
+        'take effect twice. The brokers have lost a commit of offsets, or another program has written there. The ways ' +
+        'forward:\n- Run "weir reset", which deletes the state, so that it is built again from the input.\n' +
+        `- To go on with this state, start once with acceptChanges (--accept-changes ${lossName(ledger, topic.name)}).`,
     );
   }
 }

@@ -1,6 +1,8 @@
+import type { TopicInfo } from '../../log/log.js';
 import type { Checkpoint } from '../../state/storage.js';
 import type { StoreSpec } from '../../topology/node.js';
-import type { DeployedTopic, Deployment } from '../deploy/deployment.js';
+import type { Deployment } from '../deploy/deployment.js';
+import { knownTopic } from '../upgrade/ledger.js';
 import { storeTraits } from '../upgrade/manifest.js';
 
 /** What the log says of one partition that a store is a copy of. */
@@ -22,15 +24,17 @@ export interface Source extends Lineage {
 
 /** `madeFrom` is the format of the topic's values, if the store's rows are made of those and are no copy. */
 export function lineageOf(
-  { clusterId }: Deployment,
-  topic: DeployedTopic,
+  { clusterId, ledger }: Pick<Deployment, 'clusterId' | 'ledger'>,
+  topic: Pick<TopicInfo, 'name' | 'id'>,
   store: StoreSpec,
   madeFrom?: string,
 ): Lineage {
   const { kind, key, value, settings = {} } = storeTraits(store);
   const named = Object.entries(settings).map(([name, setting]) => `${name}=${setting}`);
   if (madeFrom !== undefined) named.push(`from=${madeFrom}`);
-  return { source: `${clusterId}/${topic.id}`, shape: [kind, key, value, ...named.sort()].join(' ') };
+  const epoch = knownTopic(ledger, topic.name)?.epoch;
+  const source = [clusterId, topic.id, ...(epoch === undefined ? [] : [epoch])].join('/');
+  return { source, shape: [kind, key, value, ...named.sort()].join(' ') };
 }
 
 /** Why reading on from this checkpoint would not give the right state, if it would not. */
@@ -41,7 +45,7 @@ export function distrust(
 ): string | undefined {
   const some = (test: (offset: number, extent: Extent) => boolean): boolean =>
     extents.some((extent, i) => test(checkpoint.offsets[i]!, extent));
-  if (checkpoint.source !== source) return 'it is from another cluster, or its topic has been recreated';
+  if (checkpoint.source !== source) return 'it is from another cluster, or its topic has been recreated or emptied';
   if (checkpoint.shape !== shape) return 'its kind, a serde or a setting has changed';
   if (checkpoint.offsets.length !== extents.length) return 'its topic has gained partitions';
   if (some((offset, { end }) => offset > end)) return 'it is ahead of its topic';

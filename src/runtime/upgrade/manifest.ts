@@ -6,6 +6,9 @@ import type { StoreSpec, TopicSpec } from '../../topology/node.js';
 import { type Plan, usersTopics } from '../../topology/plan.js';
 import { keySerdeOf } from '../../topology/topic.js';
 import { type Naming, topicName } from '../deploy/naming.js';
+import { type Binding, isBinding } from './bindings.js';
+import { isListOf, isText } from './json-shapes.js';
+import { isLedger, type Ledger } from './ledger.js';
 
 const VERSION = 1;
 
@@ -21,6 +24,9 @@ export interface Manifest {
   readonly entries: readonly ManifestEntry[];
   /** The user's topics that the topology writes, by their actual names, with the topics whose records reach each. */
   readonly outputs?: readonly { readonly topic: string; readonly from: Feeds }[];
+  readonly bindings?: readonly Binding[];
+  /** A manifest with `bindings` and no ledger only claims the app id, for a first start that has yet to create its topics. */
+  readonly ledger?: Ledger;
   /** Set while a reset is under way, when state and offsets do not belong together. */
   readonly resetting?: true;
 }
@@ -112,13 +118,13 @@ export function manifestWith(entries: readonly ManifestEntry[], outputs: Manifes
 
 /** `topic` is where the text was found. Fields that this release does not know are passed over. */
 export function parseManifest(text: string, topic: string): Manifest {
-  let manifest: { readonly version?: unknown; readonly entries?: unknown; readonly outputs?: unknown } | null;
+  let manifest: Partial<Record<keyof Manifest, unknown>> | null;
   try {
     manifest = JSON.parse(text) as typeof manifest;
   } catch (cause) {
     throw badManifest(topic, cause);
   }
-  const { version, entries, outputs = [] } = manifest ?? {};
+  const { version, entries, outputs = [], bindings = [], ledger } = manifest ?? {};
   if (typeof version === 'number' && version > VERSION) {
     throw new WeirError(
       'WEIR_NEWER_FORMAT',
@@ -126,7 +132,13 @@ export function parseManifest(text: string, topic: string): Manifest {
     );
   }
   if (version !== VERSION || !isListOf(entries, isEntry) || !isListOf(outputs, isOutput)) throw badManifest(topic);
+  if (!isListOf(bindings, isBinding) || (ledger !== undefined && !isLedger(ledger))) throw badManifest(topic);
   return manifest as Manifest;
+}
+
+/** The manifest, unless it is only a claim. */
+export function deployed(manifest: Manifest | undefined): Manifest | undefined {
+  return manifest?.bindings && !manifest.ledger && !manifest.resetting ? undefined : manifest;
 }
 
 function isEntry(json: unknown): boolean {
@@ -155,19 +167,11 @@ function isFeeds(json: unknown): boolean {
   return typeof json === 'object' && json !== null && Object.values(json).every(Number.isInteger);
 }
 
-function isListOf(json: unknown, isItem: (item: unknown) => boolean): boolean {
-  return Array.isArray(json) && json.every(isItem);
-}
-
-function isText(json: unknown): boolean {
-  return typeof json === 'string';
-}
-
 export function badManifest(topic: string, cause?: unknown): WeirError {
   return new WeirError(
     'WEIR_BAD_MANIFEST',
     `the topic ${quote(topic)} holds something other than weir's manifest. If it belongs to someone else, choose ` +
-      'another app id (--app-id). If not, delete it: the next start then adopts the existing topics unchecked.',
+      'another app id (--app-id). If not, delete it: the next start then says how to go on without it.',
     cause === undefined ? undefined : { cause },
   );
 }

@@ -3,9 +3,12 @@ import type { Log, Position, TopicInfo } from '../../log/log.js';
 import { partitionsIn, partitionsOf } from '../../log/partitions.js';
 import { type Plan, usersTopics } from '../../topology/plan.js';
 import { changelogName, type Naming, topicName } from '../deploy/naming.js';
+import type { RuntimeSettings } from '../settings.js';
+import { bindingsOf, reviewMoves } from './bindings.js';
 import { type Manifest, manifestWith } from './manifest.js';
 import { manifestTopic, readManifest, writeManifest } from './manifest-topic.js';
 import { claimedByOthers } from './neighbours.js';
+import { storedBindings } from './stored-bindings.js';
 
 /** Where the input is to be read from: its start, its end, or a time in epoch milliseconds. */
 export type ResetTarget = 'start' | 'end' | number;
@@ -23,10 +26,16 @@ export interface ResetPlan {
  * What a reset would do. Topics are found by the names that the topology and its manifest give, never by their prefix,
  * which those of an application called `APP-2` have too.
  */
-export async function planReset(plan: Plan, log: Log, naming: Naming, to: ResetTarget): Promise<ResetPlan> {
+export async function planReset(
+  plan: Plan,
+  log: Log,
+  naming: Naming & Pick<RuntimeSettings, 'acceptChanges'>,
+  to: ResetTarget,
+): Promise<ResetPlan> {
   const { appId } = naming;
   await refuseIfRunning(log, appId);
   const stored = await readManifest(log, appId);
+  reviewMoves(await storedBindings(log, appId, stored), bindingsOf(plan, naming), naming);
   const users = new Set(usersTopics(plan).map((spec) => topicName(spec, naming)));
   const own = new Set([
     ...plan.topics.filter((spec) => spec.internal).map((spec) => topicName(spec, naming)),
@@ -85,7 +94,7 @@ export async function carryOutReset(
   if (manifest) await log.deleteTopics([manifestTopic(appId).name]);
 }
 
-async function refuseIfRunning(log: Log, appId: string): Promise<void> {
+export async function refuseIfRunning(log: Log, appId: string): Promise<void> {
   const { length } = await log.groupMembers(appId);
   if (length === 0) return;
   throw new WeirError(

@@ -5,46 +5,44 @@ import { partitionsOf } from '../../log/partitions.js';
 import { backlogOf, transactionsEnded } from '../lag/backlog.js';
 import { changesBetween, judgeUpgrade, type Verdict } from './compare.js';
 import type { Manifest, ManifestEntry } from './manifest.js';
-import { readManifest } from './manifest-topic.js';
 import { claimedByOthers } from './neighbours.js';
 import { superseded, unsafeUpgrade } from './refusal.js';
 
 export interface Review extends Pick<Verdict, 'harmless' | 'next'> {
   /** There was no manifest, so whatever topics exist are taken as they are. */
   readonly first: boolean;
-  readonly needsWriting: boolean;
 }
 
 /** Compares the topology's manifest with the stored one, and throws if it must not run. It changes nothing. */
 export async function reviewUpgrade(
+  stored: Manifest | undefined,
   wanted: Manifest,
   log: Log,
   { appId, acceptChanges = [] }: { readonly appId: string; readonly acceptChanges?: readonly string[] },
 ): Promise<Review> {
   const running = async (): Promise<boolean> => (await log.groupMembers(appId)).length > 0;
-  const verdict = await judgeLatest(wanted, log, { appId, accepted: acceptChanges, running });
-  await refuseForeignTopics(wanted, verdict?.stored, log, appId);
-  if (verdict === undefined) return { harmless: [], next: wanted, first: true, needsWriting: true };
-  const { stored, harmless, refused, next } = verdict;
-  if (refused.length > 0) throw unsafeUpgrade(appId, refused);
-  return { harmless, next, first: false, needsWriting: !isDeepStrictEqual(stored, next) };
+  const verdict = stored && (await judge(stored, wanted, log, { appId, accepted: acceptChanges, running }));
+  await refuseForeignTopics(wanted, stored, log, appId);
+  if (verdict === undefined) return { harmless: [], next: wanted, first: true };
+  if (verdict.refused.length > 0) throw unsafeUpgrade(appId, verdict.refused);
+  return { harmless: verdict.harmless, next: verdict.next, first: false };
 }
 
 /**
  * For a worker that is about to run tasks. If another version has been deployed since it started, going on is an
- * upgrade from that version, and one that nobody has accepted. Throws if it must not, and else gives the manifest to
- * store first, if there is one.
+ * upgrade from that version, and one that nobody has accepted. Throws if it must not, and else gives the manifest that
+ * must be stored first.
  */
-export async function reviewTakingBack(wanted: Manifest, log: Log, appId: string): Promise<Manifest | undefined> {
+export async function reviewTakingBack(stored: Manifest, wanted: Manifest, log: Log, appId: string): Promise<Manifest> {
+  refuseUnfinishedReset(stored, appId);
   // A version with other stores or topics has no tasks while this one has.
   const running = (): Promise<boolean> => Promise.resolve(false);
-  const verdict = await judgeLatest(wanted, log, { appId, accepted: [], running });
-  if (verdict === undefined) return undefined;
+  const verdict = await judge(stored, wanted, log, { appId, accepted: [], running });
   // One that has only moved something may be running other tasks now, so it does not help that nothing waits.
   const refused = [...verdict.refused, ...verdict.harmless.filter(({ type }) => type === 'moved')];
   if (refused.length > 0) throw superseded(appId, refused);
   // Versions with the same topics share the tasks, and would take turns to write.
-  return isDeepStrictEqual(liveTopics(verdict.stored), liveTopics(wanted)) ? undefined : verdict.next;
+  return isDeepStrictEqual(liveTopics(stored), liveTopics(wanted)) ? stored : verdict.next;
 }
 
 function liveTopics({ entries }: Manifest): string[] {
@@ -58,28 +56,16 @@ interface Setting {
   readonly running: () => Promise<boolean>;
 }
 
-/** Undefined if there is no manifest. */
-async function judgeLatest(
-  wanted: Manifest,
-  log: Log,
-  setting: Setting,
-): Promise<(Verdict & { readonly stored: Manifest }) | undefined> {
-  const stored = await readManifest(log, setting.appId);
-  if (stored === undefined) return undefined;
-  const verdict = await judge(stored, wanted, log, setting);
-  // What was found in use may be the work of a peer that has upgraded to this very version meanwhile.
-  const outdated = verdict.refused.length > 0 && !isDeepStrictEqual(stored, await readManifest(log, setting.appId));
-  return outdated ? judgeLatest(wanted, log, setting) : { ...verdict, stored };
+export function refuseUnfinishedReset(stored: Manifest | undefined, appId: string): void {
+  if (!stored?.resetting) return;
+  throw new WeirError(
+    'WEIR_RESET_UNFINISHED',
+    `a reset of ${quote(appId)} was begun and has not ended, so its state and offsets may not belong ` +
+      'together. Run "weir reset" again.',
+  );
 }
 
 async function judge(stored: Manifest, wanted: Manifest, log: Log, setting: Setting): Promise<Verdict> {
-  if (stored.resetting) {
-    throw new WeirError(
-      'WEIR_RESET_UNFINISHED',
-      `a reset of ${quote(setting.appId)} was begun and has not ended, so its state and offsets may not belong ` +
-        'together. Run "weir reset" again.',
-    );
-  }
   const atStake = changesBetween(stored, wanted).flatMap((change) => change.atStake);
   const touched = stored.entries.filter(({ topic }) => atStake.includes(topic));
   const inUse = await topicsInUse(touched, log, setting);

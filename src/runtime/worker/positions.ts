@@ -1,11 +1,12 @@
 import { quote, WeirError } from '../../core/errors.js';
 import { loadProgress, inputsOf, type Progress, sameProgress } from '../commit/progress.js';
 import type { TaskSpec } from '../deploy/deployment.js';
+import { requireSameTopics } from '../deploy/topic-ids.js';
 import type { Environment } from '../environment.js';
 import { persist } from '../persist.js';
 import { overtaken } from '../recovery.js';
 
-/** Where each task is to read each of its inputs from: the committed offset, or with none the earliest. */
+/** Where each task is to read each of its inputs from. The group must have an offset for each. */
 export async function startingPositions(
   env: Environment,
   tasks: readonly { readonly spec: TaskSpec; readonly progress: Progress }[],
@@ -16,8 +17,9 @@ export async function startingPositions(
   const list = (at: 'start' | 'end'): Promise<number[]> =>
     persist(env, signal, () => env.log.listOffsets(partitions, at));
   const [starts, ends] = await Promise.all([list('start'), list('end')]);
-  const offsets = tasks.flatMap(({ progress }) => progress.inputs.map(({ offset }) => offset));
-  if (offsets.some((offset, i) => offset !== undefined && offset < starts[i]!)) {
+  await persist(env, signal, () => requireSameTopics(env));
+  const offsets = tasks.flatMap(({ progress }) => progress.inputs.map(({ offset, start }) => (offset ?? start)!));
+  if (offsets.some((offset, i) => offset < starts[i]!)) {
     // While this worker was frozen, a task's next owner may have read on, and purged what it had read.
     const now = await loadProgress(
       env,
@@ -30,9 +32,14 @@ export async function startingPositions(
   }
   let next = 0;
   return tasks.map(({ progress }) =>
-    progress.inputs.map(({ offset }) => {
-      const [{ topic, partition }, start, end] = [partitions[next]!, starts[next]!, ends[next++]!];
-      if (offset === undefined || (offset >= start && offset <= end)) return offset ?? start;
+    progress.inputs.map(() => {
+      const [{ topic, partition }, offset, start, end] = [
+        partitions[next]!,
+        offsets[next]!,
+        starts[next]!,
+        ends[next++]!,
+      ];
+      if (offset >= start && offset <= end) return offset;
       const { offsetReset } = env.settings;
       if (offsetReset === 'fail') {
         throw new WeirError(

@@ -5,6 +5,8 @@ import { isWeirError, reasonOf } from '../../core/errors.js';
 import type { Graph } from '../../topology/graph.js';
 import type { Plan } from '../../topology/plan.js';
 import { deploy } from '../deploy/deploy.js';
+import { survey } from '../deploy/survey.js';
+import { requireSameTopics } from '../deploy/topic-ids.js';
 import type { Environment } from '../environment.js';
 import { persist } from '../persist.js';
 import { takeOver } from '../takeover/take-over.js';
@@ -38,7 +40,13 @@ export async function runWorkers(given: Omit<Environment, 'deployment' | 'proces
   await persist(cluster, stopping, () => takeOver(plan, cluster, stopping));
   for (;;) {
     const deployment = await persist(cluster, stopping, () => deploy(graph, plan, cluster));
-    const reason = await work(new Worker({ ...given, deployment, processId }), owner);
+    const env = { ...given, deployment, processId };
+    let reason = await work(new Worker(env), owner);
+    if (isWeirError(reason, 'WEIR_UNKNOWN_TOPIC')) {
+      // The topic may be back already. If not, the checks of a start can say what went with it.
+      const explain = (): Promise<unknown> => requireSameTopics(env).then(() => survey(plan, cluster));
+      await persist(cluster, stopping, explain).catch((error: unknown) => (reason = error));
+    }
     if (!isWeirError(reason, 'WEIR_TOPICS_CHANGED')) throw reason;
     logger.info({ reason: reasonOf(reason) }, 'Deploying the topology again');
   }

@@ -10,9 +10,8 @@ import type { Environment } from '../environment.js';
 import { fenceDeparted } from '../group/fence.js';
 import type { Seat } from '../group/protocol.js';
 import { heldBytes, inputBytes, intervalBytes, leastBudget } from '../memory.js';
-import { persist } from '../persist.js';
+import { type Claim, claimTasks } from './claim-tasks.js';
 import { startingPositions } from './positions.js';
-import { warnOfMismatch } from '../restore/mismatch.js';
 import { openReplicas, storeOfGlobal, storesOfTask } from '../restore/open-replicas.js';
 import type { Replica } from '../restore/replica.js';
 import { Restorer } from '../restore/restorer.js';
@@ -21,8 +20,6 @@ import type { TaskHost } from '../task/host.js';
 import { isPast } from '../task/relapse.js';
 import { Task } from '../task/task.js';
 import { warnOfLongHolds } from '../time/long-holds.js';
-import { writeManifest } from '../upgrade/manifest-topic.js';
-import { reviewTakingBack } from '../upgrade/review.js';
 import { dropUnusedStores, purgeConsumed, watchDisk, watchTopics } from './upkeep.js';
 
 /** A worker's place in one generation of the group. */
@@ -127,9 +124,7 @@ export class Term {
     if (this.#hooks.first) await fenceDeparted(env, ofActive, this.mandate.seats, signal);
     await this.#restoreGlobals();
     this.#spawn(this.#keepStandbys(unsettled));
-    const committed = await loadProgress(env, this.active, true, signal);
-    if (this.active.length > 0) await this.#claimManifest();
-    await this.#startTasks(committed);
+    await this.#startTasks(await claimTasks(env, this.active, crew.writer, this.mandate.membership, signal));
 
     const tasks = (): Task[] => [...crew.tasks.values()];
     this.#spawn(crew.surveyor.run(tasks, signal));
@@ -139,16 +134,6 @@ export class Term {
     this.#spawn(watchDisk(env, signal));
     this.#spawn(dropUnusedStores(env, [...this.active, ...this.standby], signal));
     env.activity.notify();
-  }
-
-  async #claimManifest(): Promise<void> {
-    const { deployment, log, settings, clock } = this.#env;
-    const next = await persist(this.#env, this.signal, () =>
-      reviewTakingBack(deployment.manifest, log, settings.appId),
-    );
-    this.signal.throwIfAborted();
-    // A rebalance waits for this, so that it cannot land after the check of the next generation's workers.
-    if (next !== undefined) await writeManifest(log, settings.appId, next, clock.now());
   }
 
   /** No error, since a worker that has inherited its peers' tasks is the last that should stop. */
@@ -174,7 +159,7 @@ export class Term {
     if (globals.length > 0) this.#spawn(this.#restorer.follow(globals, this.#env.activity.notify));
   }
 
-  async #startTasks(committed: readonly Progress[]): Promise<void> {
+  async #startTasks({ progress: committed, ledger }: Claim): Promise<void> {
     const [env, crew, signal] = [this.#env, this.#crew, this.signal];
     const all = this.active.map((spec, i) => ({ spec, progress: committed[i]! }));
     await crew.close((task) => !sameProgress(task.progress, committed[this.active.indexOf(task.spec)]!));
@@ -187,8 +172,7 @@ export class Term {
       const open = async (): Promise<void> => {
         const replicas = this.replicas.get(spec.id)!;
         await this.#restorer.restore(replicas);
-        await checkForTornCommit(env, spec, progress, replicas, signal);
-        await warnOfMismatch(env, spec, progress, replicas);
+        await checkForTornCommit(env, spec, { progress, ledger }, replicas, signal);
         signal.throwIfAborted();
         if (crew.relapse && isPast(crew.relapse, spec, positions[i]!)) crew.relapse = undefined;
         const task = new Task(env, this.#hooks.host, {

@@ -1,8 +1,9 @@
 import { unlessAborted } from '../../core/abort.js';
 import { sleep } from '../../core/clock.js';
-import { quote, reasonOf, WeirError } from '../../core/errors.js';
+import { reasonOf } from '../../core/errors.js';
 import type { Position } from '../../log/log.js';
 import type { TaskSpec } from '../deploy/deployment.js';
+import { requireSameTopics } from '../deploy/topic-ids.js';
 import type { Environment } from '../environment.js';
 import { persist } from '../persist.js';
 import { requireSoundDisk } from '../recovery.js';
@@ -11,7 +12,7 @@ import type { Task } from '../task/task.js';
 
 // Chores that go on beside the tasks, until the signal aborts.
 
-const TOPIC_CHECK_MS = 60_000;
+const TOPIC_CHECK_MS = 5000;
 const DISK_CHECK_MS = 5000;
 /** A task that has moved away often comes back, as after a rolling restart. */
 const KEEP_UNUSED_MS = 600_000;
@@ -45,18 +46,8 @@ function consumedBy({ spec, progress }: Task): Position[] {
 
 /** Rejects with `WEIR_TOPICS_CHANGED` once a topic or a changelog is no longer what was deployed. */
 export async function watchTopics(env: Environment, signal: AbortSignal): Promise<never> {
-  const { deployment } = env;
-  const topics = [
-    ...deployment.plan.topics.map((spec) => deployment.topic(spec)),
-    ...deployment.plan.stages.flatMap(({ stores }) => stores.map((store) => deployment.changelog(store))),
-  ];
   for (;;) {
-    const now = await persist(env, signal, () => env.log.describeTopics(topics.map(({ name }) => name)));
-    // A broker that has only just started may know of fewer partitions, or of no such topic.
-    const changed = topics.find(
-      ({ id, partitions }, i) => now[i] && (now[i].id !== id || now[i].partitions > partitions),
-    );
-    if (changed) throw new WeirError('WEIR_TOPICS_CHANGED', `${quote(changed.name)} has been recreated or has grown.`);
+    await persist(env, signal, () => requireSameTopics(env, { orGrown: true }));
     await sleep(env.clock, TOPIC_CHECK_MS, signal);
   }
 }

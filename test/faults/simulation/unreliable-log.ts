@@ -69,7 +69,8 @@ export function unreliableLog({ log, wire, clock, time, random, weather, step }:
   }
 
   function writer(options): Writer {
-    if (!weather().mayFencePeers && options.transactionalId !== (ownId ?? options.transactionalId)) {
+    const { transactionalId: id } = options;
+    if (!weather().mayFencePeers && id !== undefined && id !== (ownId ?? id)) {
       return { reset: () => Promise.reject(new WeirError('WEIR_NOT_AUTHORIZED', 'that is a peer’s id.')) };
     }
     // One for each epoch, so that a stray request carries the epoch that it was sent under.

@@ -180,7 +180,7 @@ it("a transformer may read a table's store from code that comes before or after 
       for (const step of tableFirst ? steps : steps.reverse()) step();
     });
   const { log, start } = await setUp();
-  await start(reading(true));
+  await (await start(reading(true))).ready();
   const before = await readManifest(log, 'app');
   await start(reading(false));
   expect(await readManifest(log, 'app')).toEqual(before);

@@ -81,6 +81,7 @@ export async function setUp(partitions = 1) {
     await app.stop();
     return counts();
   };
-  const planned = (topology, to) => planReset(plan(graphOf(topology)), log, { appId: 'app', topics: new Map() }, to);
+  const planned = (topology, to, more = {}) =>
+    planReset(plan(graphOf(topology)), log, { appId: 'app', topics: new Map(), ...more }, to);
   return { log, send, start, run, counts, planned };
 }

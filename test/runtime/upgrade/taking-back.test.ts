@@ -94,7 +94,8 @@ it('an old instance goes on beside a version whose store takes more input', asyn
   const old = await readManifest(log, 'app');
   await run(merging(true));
   await send('app-again-repartition');
-  expect(await reviewTakingBack(old, log, 'app')).toBeUndefined();
+  const stored = await readManifest(log, 'app');
+  expect(await reviewTakingBack(stored, old, log, 'app')).toBe(stored);
 });
 
 it('an old instance goes on beside a version that also sends some input through a repartition', async () => {
@@ -109,7 +110,8 @@ it('an old instance goes on beside a version that also sends some input through 
   const old = await readManifest(log, 'app');
   await run(merging(true));
   await send('app-r-repartition');
-  expect(await reviewTakingBack(old, log, 'app')).toBeUndefined();
+  const stored = await readManifest(log, 'app');
+  expect(await reviewTakingBack(stored, old, log, 'app')).toBe(stored);
 });
 
 it('an old instance that missed a move takes no tasks, though nothing waits', async () => {
@@ -123,7 +125,9 @@ it('an old instance that missed a move takes no tasks, though nothing waits', as
   await run(copying(false));
   const old = await readManifest(log, 'app');
   await run(copying(true));
-  await expect(reviewTakingBack(old, log, 'app')).rejects.toThrow('"out" has moved to the other side of');
+  await expect(reviewTakingBack(await readManifest(log, 'app'), old, log, 'app')).rejects.toThrow(
+    '"out" has moved to the other side of',
+  );
 });
 
 it('a start is not refused for a store that a peer of its version has revived and filled meanwhile', async () => {

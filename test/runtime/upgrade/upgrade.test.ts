@@ -38,7 +38,9 @@ describe('an upgrade', () => {
   it("goes by the actual names of the topics that hold a window's time", async () => {
     const { run, start } = await setUp();
     await run(hourly());
-    await expect(start(hourly(), { topicNames: { in: 'out' } })).rejects.toThrow(/no longer follows "in"/);
+    await expect(start(hourly(), { topicNames: { in: 'out' }, acceptChanges: ['out'] })).rejects.toThrow(
+      /no longer follows "in"/,
+    );
     const renamed = w.topic('renamed', { key: w.string(), value: w.json() });
     const topology = w.defineTopology('app', (builder) => {
       builder
@@ -175,11 +177,14 @@ describe('an upgrade', () => {
     await expect(start(counter(), { acceptChanges: ['totals'] })).rejects.toThrow(/"counts" is back/);
   });
 
-  it('adopts the topics of an application that has no manifest', async () => {
+  it('adopts the topics of an application whose manifest is gone only when it is told to', async () => {
     const { log, run } = await setUp();
     await run(counter());
     await log.deleteTopics(['app-manifest']);
-    expect(await run(counter())).toEqual([1, 2]);
+    await expect(run(counter())).rejects.toThrow(
+      /^WEIR_BAD_MANIFEST: .* is gone.*--accept-changes app-manifest.loss-1/s,
+    );
+    expect(await run(counter(), { acceptChanges: ['app-manifest.loss-1'] })).toEqual([1, 2]);
     expect((await readManifest(log, 'app')).entries.map(({ name }) => name)).toEqual(['counts']);
   });
 });
@@ -197,14 +202,40 @@ describe('the manifest', () => {
 
   it('of version 1 is still understood', async () => {
     const { log, send, start } = await setUp(2);
-    await log.createTopics([{ name: 'app-manifest', partitions: 1 }]);
+    const config = { 'cleanup.policy': 'compact' };
+    await log.createTopics([
+      { name: 'app-manifest', partitions: 1, config },
+      { name: 'app-recent-changelog', partitions: 2, config },
+      { name: 'app-by-user-repartition', partitions: 2 },
+    ]);
     await send('app-manifest', 'weir-manifest', sample);
     await start(windowed('1m'));
-    expect(await log.listOffsets([{ topic: 'app-manifest', partition: 0 }], 'end')).toEqual([1]);
+    expect(await readManifest(log, 'app')).toMatchObject(JSON.parse(sample));
     await expect(start(windowed('5m'))).rejects.toThrow(/changes its size from 60000 to 300000/);
   });
 
+  it('with bindings and a ledger is still understood', async () => {
+    const { log, send, run, start } = await setUp();
+    const own = ['app-manifest', 'app-counts-changelog'];
+    await log.createTopics(own.map((name) => ({ name, partitions: 1, config: { 'cleanup.policy': 'compact' } })));
+    const [MANIFEST, CHANGELOG, INPUT] = await log.describeTopics([...own, 'in']);
+    const text = readFileSync(new URL('manifest-1-ledger.json', import.meta.url), 'utf8');
+    await send(
+      'app-manifest',
+      'weir-manifest',
+      text.replace(/[A-Z]{5,}/g, (name) => ({ MANIFEST, CHANGELOG, INPUT })[name].id),
+    );
+    await send();
+    await expect(start(counter(), { topicNames: { out: 'other' } })).rejects.toThrow('WEIR_OTHER_DEPLOYMENT');
+    const app = await start(counter());
+    await app.ready().then(() => app.stop());
+    expect(await run(counter())).toEqual([1]);
+    await log.deleteTopics(['app-counts-changelog']);
+    await expect(start(counter())).rejects.toThrow('app-counts-changelog.loss-3');
+  });
+
   it.each([
+    [sample.replace('"version": 1', '"version": 1, "ledger": { "losses": 0, "topics": [{}] }'), 'WEIR_BAD_MANIFEST'],
     [sample.replace('"version": 1', '"version": 2'), 'WEIR_NEWER_FORMAT'],
     [sample.replace('old-changelog', 'orders'), 'WEIR_BAD_MANIFEST'],
     [sample.replace('"version": 1', '"version": 1, "outputs": [{ "topic": "out" }]'), 'WEIR_BAD_MANIFEST'],
@@ -227,7 +258,7 @@ describe('a reset', () => {
     const { log, run, planned } = await setUp();
     await run(counter());
     const other = w.defineTopology('app', (builder) => builder.stream(output).forEach(() => undefined));
-    await carryOutReset(await planned(other, 'start'), log, 0);
+    await carryOutReset(await planned(other, 'start', { acceptChanges: ['out'] }), log, 0);
     expect(await run(counter())).toEqual([1, 1, 2]);
   });
 
