@@ -55,7 +55,7 @@ export function bindingsOf(plan: Plan, settings: Naming & Partial<Pick<RuntimeSe
  * A topic that is only added, or only dropped, is an upgrade. One that goes as another comes cannot be told from another
  * deployment, whose names may come from `topicNames` or from its code.
  */
-export function movesBetween(stored: readonly Binding[], wanted: readonly Binding[]): Move[] {
+function movesBetween(stored: readonly Binding[], wanted: readonly Binding[]): Move[] {
   return (Object.keys(VERBS) as Binding['role'][]).flatMap((role) => {
     const [was, is] = [stored, wanted].map((all) => all.filter((one) => one.role === role)) as [Binding[], Binding[]];
     const lacking = (some: readonly Binding[], others: readonly Binding[]): string[] =>
