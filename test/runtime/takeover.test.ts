@@ -64,6 +64,16 @@ test("a count goes on from Java's offset and changelog, under a name that Java g
   expect(await run((stream) => stream.groupByKey().count({ name }))).toEqual([['a', 6]]);
 });
 
+test('a topology that reads another topic in place of one that Java read is refused', async () => {
+  const { log, run } = await afterJava({
+    'app-counts-changelog': COUNTS,
+    orders: { records: [['a', '1', 1]], read: 1 },
+  });
+  await log.deleteTopics(['in']);
+  await log.createTopics([{ name: 'in', partitions: 1 }]);
+  await expect(run(count)).rejects.toThrow(/^WEIR_OTHER_DEPLOYMENT: .*That one reads "orders", and this one "in"/s);
+});
+
 test('a window that Java had closed stays closed, and one that only the task has passed stays open', async () => {
   const records = [
     [windowKey('a', 80), long(1), 85],
