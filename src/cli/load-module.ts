@@ -2,7 +2,7 @@ import { existsSync, statSync } from 'node:fs';
 import { createRequire, Module } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { isWeirError, quote, reasonOf, WeirError } from '../core/errors.js';
+import { isWeirError, quote, wholeReasonOf, WeirError } from '../core/errors.js';
 
 const EXTENSIONS = ['.ts', '.mts', '.cts', '.js', '.mjs', '.cjs'];
 const TYPESCRIPT = /\.[cm]?tsx?$/;
@@ -61,7 +61,7 @@ function unwrap(exports: Exports): Exports {
 }
 
 function explain(error: unknown): string {
-  const reason = reasonOf(error).split('\nRequire stack:')[0]!;
+  const reason = wholeReasonOf(error).split('\nRequire stack:')[0]!;
   if (/Cannot find (package|module) 'weir-streams/.test(reason)) {
     return `${reason}. Install weir-streams in the project that holds the topology.`;
   }

@@ -1,4 +1,4 @@
-import { isWeirError, quote, reasonOf, WeirError } from '../core/errors.js';
+import { isWeirError, quote, wholeReasonOf, WeirError } from '../core/errors.js';
 import { sortOf } from '../serde/refusal.js';
 import type { Graph } from '../topology/graph.js';
 import { graphOf, isTopology, type Topology } from '../topology/topology.js';
@@ -50,7 +50,7 @@ async function attempt(what: string, act: () => unknown): Promise<unknown> {
   try {
     return await act();
   } catch (cause) {
-    throw new WeirError('WEIR_DEPS_FAILED', `${what} failed: ${reasonOf(cause)}`, { cause });
+    throw new WeirError('WEIR_DEPS_FAILED', `${what} failed: ${wholeReasonOf(cause)}`, { cause });
   }
 }
 
@@ -84,7 +84,7 @@ export function liveGraph({ topology }: TopologyModule, deps: unknown): Graph {
 }
 
 function definitionFailure(cause: unknown, hint: string): WeirError {
-  const message = reasonOf(cause).replace(/(?<![.?])$/, '.') + hint;
+  const message = wholeReasonOf(cause).replace(/(?<![.?])$/, '.') + hint;
   if (isWeirError(cause)) return new WeirError(cause.code, message, { cause });
   return new WeirError('WEIR_BAD_TOPOLOGY', `the topology's definition failed: ${message}`, { cause });
 }

@@ -38,6 +38,11 @@ export function reasonOf(error: unknown): string {
   }
 }
 
+/** As `reasonOf`, for a failure that came before any record was read, and so can be told in full. */
+export function wholeReasonOf(error: unknown): string {
+  return isError(error) && !isWeirError(error) ? error.message : reasonOf(error);
+}
+
 /** A user's text as it may stand in a message: quoted, on one line, and short. */
 export function quote(text: string): string {
   return JSON.stringify(text.length > 200 ? `${text.slice(0, 200)}…` : text);

@@ -24,7 +24,11 @@ const ENGINE: readonly Rewrite[] = [
   [/^(Invalid unit argument |Property description must be an object: |Object prototype may only be ).*/s, maskRest],
   [/^(Value ).*( out of range for .*)$/s, maskMiddle],
   [/^(Method .*? called on incompatible receiver ).*/s, maskRest],
-  [/^((?:string|number|bigint) |)(?:["\d-].*)( is not (?:a function|iterable|a constructor).*)$/s, maskMiddle],
+  // What is named is mostly a piece of the source, such as `order.items.mpa`, but may be a value.
+  [
+    /^(?![a-zA-Z_$(][\w$ ]*[.()][\w$.() ]* is not)(.*?)( is not (?:a function|iterable|a constructor).*)$/s,
+    (_, named, end) => (named === 'undefined' ? named : shown(named)) + end,
+  ],
   [
     /^(Cannot (?:read|set) properties of \w+ \(\w+ '|Cannot (?:assign to read only|delete) property '|Cannot (?:add|define) property )(.*)('\)|' of .*|, object is not extensible)$/s,
     (_, start, name, end) => start + shown(name) + end.replace(/^(' of string) .*/s, '$1'),

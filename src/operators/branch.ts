@@ -1,5 +1,5 @@
 import type { BranchNode } from '../topology/stream-nodes.js';
-import { atOnce } from './callback.js';
+import { verdict } from './callback.js';
 import type { Scope, Step } from './operator.js';
 
 export function branch(node: BranchNode, scope: Scope): Step {
@@ -8,7 +8,7 @@ export function branch(node: BranchNode, scope: Scope): Step {
   return (record) => {
     for (let i = 0; i < arms.length; i++) {
       const { accepts, next } = arms[i]!;
-      if (atOnce(accepts(record.value, record.key, record), 'branch or route')) return next(record);
+      if (verdict(accepts(record.value, record.key, record), accepts, 'branch or route')) return next(record);
     }
     return rest(record);
   };

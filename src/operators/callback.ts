@@ -1,7 +1,10 @@
-import { WeirError } from '../core/errors.js';
+import { isWeirError, WeirError } from '../core/errors.js';
 import { disown, isThenable, type Pending } from '../core/pending.js';
 import type { StreamRecord } from '../core/record.js';
 import { sortOf } from '../serde/refusal.js';
+import { type Callback, neverReturns } from './never-returns.js';
+
+const NO_VERDICT = Symbol('no verdict');
 
 /** Gives back what a callback returned, unless that is a promise. `what` names the callback in the error. */
 export function atOnce<T>(result: T, what: string): T {
@@ -17,6 +20,27 @@ export function atOnce<T>(result: T, what: string): T {
 export function produced(result: unknown, what: string): unknown {
   if (result === undefined) throw badResult(what, result, 'a value or null');
   return atOnce(result, what);
+}
+
+/** Whether a predicate's result is a yes. Undefined is a no, as from an optional field, unless it can give nothing else. */
+export function verdict(result: unknown, predicate: Callback, what: string): boolean {
+  if (typeof result === 'boolean') return result;
+  if (result === undefined && neverReturns(predicate)) throw noVerdict(what);
+  return Boolean(atOnce(result, what));
+}
+
+/** A fault of the program, which would drop every record if it could be skipped. */
+export function noVerdict(what: string): WeirError {
+  const error = badResult(
+    what,
+    undefined,
+    'true or false. Add the `return` that it lacks, or write Boolean(...) around an optional field',
+  );
+  return Object.assign(error, { [NO_VERDICT]: true });
+}
+
+export function isNoVerdict(error: unknown): boolean {
+  return isWeirError(error) && NO_VERDICT in error;
 }
 
 export function badResult(what: string, result: unknown, expected: string): WeirError {

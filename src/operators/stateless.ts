@@ -2,11 +2,12 @@ import { WeirError } from '../core/errors.js';
 import { isThenable } from '../core/pending.js';
 import type { StreamRecord } from '../core/record.js';
 import type { CallbackNode } from '../topology/stream-nodes.js';
-import { atOnce, badResult, derive, eachInTurn, isIterable, produced } from './callback.js';
+import { atOnce, badResult, derive, eachInTurn, isIterable, produced, verdict } from './callback.js';
 import type { Step } from './operator.js';
 
 export function filter({ callback }: CallbackNode, next: Step): Step {
-  return (record) => (atOnce(callback(record.value, record.key, record), 'filter') ? next(record) : undefined);
+  return (record) =>
+    verdict(callback(record.value, record.key, record), callback, 'filter') ? next(record) : undefined;
 }
 
 export function mapValues({ callback }: CallbackNode, next: Step): Step {

@@ -49,10 +49,14 @@ export function newTransformer(node: TransformNode): SomeTransformer {
     );
   }
   supplied.set(transformer, node.label);
-  // Only its code, since its fields will hold data.
+  learnWordsOfTransformer(transformer);
+  return transformer;
+}
+
+/** Only of its code, since its fields will hold data. */
+export function learnWordsOfTransformer(transformer: object): void {
   const members: unknown[] = Object.values(transformer);
   learnWords([transformer.constructor, ...members.filter((member) => typeof member === 'function')].join());
-  return transformer;
 }
 
 function supply({ supplier, kind }: TransformNode, where: string): unknown {

@@ -6,6 +6,7 @@ import { WeirError } from '../core/errors.js';
 import { checkJson, isPlainJson } from './json-check.js';
 import {
   mayHoldBigIntegers,
+  parseJson,
   parsePlainJson,
   stringifyJson,
   stringifyKeepingTypes,
@@ -44,6 +45,12 @@ export function parseStored(text: string): unknown {
   const value = parsePlainJson(text);
   // What `JSON.stringify` wrote had numbers. Any other text is marked, or is another program's, with its longs.
   return !mayHoldBigIntegers(text) || JSON.stringify(value) === text ? value : withBigIntegers(value, text);
+}
+
+/** Whether the text has big integers, and if so how `parseStored` reads them. */
+export function bigIntegersIn(text: string): 'numbers' | 'bigints' | undefined {
+  if (text.startsWith(TAG) || !mayHoldBigIntegers(text) || isPlainJson(parseJson(text))) return undefined;
+  return isPlainJson(parseStored(text)) ? 'numbers' : 'bigints';
 }
 
 function withTypes(value: unknown): string {

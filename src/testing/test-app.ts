@@ -16,6 +16,7 @@ import type { StoreDefinition } from '../topology/store.js';
 import type { Topic } from '../topology/topic.js';
 import { graphOf, type Topology } from '../topology/topology.js';
 import { AHEAD_ADVICE, aheadLogger } from './ahead.js';
+import { withCheckedCallbacks } from './checked-callbacks.js';
 import { testCluster } from './test-cluster.js';
 import { Fleet } from './fleet.js';
 import { ManualClock } from './manual-clock.js';
@@ -96,7 +97,8 @@ export async function testApp<Deps = void>(
   } = (options ?? {}) as TestOptions & { deps?: Deps };
   if (isThenable(kafka))
     throw new WeirError('WEIR_BAD_SETTING', 'kafka is a promise. Write kafka: await startKafka().');
-  const graph = graphOf(topology, passed.deps as Deps);
+  const checked = withCheckedCallbacks(topology);
+  const graph = graphOf(checked, passed.deps as Deps);
   checkSuppliers(graph);
   const count = whole(1, 100)(instances, 'instances');
   const manualClock = kafka ? undefined : new ManualClock(whole(0, Number.MAX_SAFE_INTEGER)(now, 'now'));
@@ -111,7 +113,7 @@ export async function testApp<Deps = void>(
     const fleet: Fleet = new Fleet(
       Array.from({ length: count }, (_, slot) =>
         assembleApp(
-          topology,
+          checked,
           // What `send` writes is there all at once, so no partition is worth waiting for.
           { logger: aheadLogger, idleAfter: 0, ...passed, ...cluster.options, stateDir, slot, instanceId: 'test' },
           {

@@ -1,3 +1,4 @@
+import type { StreamRecord } from '../core/record.js';
 import type { SomeSerde } from '../serde/serde.js';
 
 /** A node's index in its graph. It is never stored, so editing a topology may change it. */
@@ -19,6 +20,8 @@ export interface NodeBase {
   readonly globals?: readonly GlobalSpec[];
   /** Set on a node whose calls overlap, and whose results come later, in input order. */
   readonly concurrency?: number | undefined;
+  /** Is shown each record that the node gives, before its children are. Only `testApp` sets it. */
+  readonly observe?: (record: StreamRecord) => void;
 }
 
 export interface TopicSpec {

@@ -1,5 +1,5 @@
 import type { RowCallbackNode, RowFunction } from '../../topology/table-nodes.js';
-import { atOnce, derive, produced } from '../callback.js';
+import { derive, produced, verdict } from '../callback.js';
 import type { Step } from '../operator.js';
 import { changeOf, type Change } from './change.js';
 
@@ -8,7 +8,7 @@ export function rowMapper(operation: 'filter' | 'mapValues', callback: RowFuncti
   return (value, key) => {
     if (value === null || value === undefined) return value;
     if (operation === 'mapValues') return produced(callback(value, key), operation);
-    return atOnce(callback(value, key), operation) ? value : null;
+    return verdict(callback(value, key), callback, operation) ? value : null;
   };
 }
 

@@ -146,7 +146,7 @@ it('does not hold up a join of streams after it for a row whose result is skippe
       builder
         .table(orders, { name: 'orders' })
         .join(
-          builder.table(users, { name: 'users' }).mapValues((user) => (user === 'Dated' ? new Date() : user)),
+          builder.table(users, { name: 'users' }).mapValues((user) => (user === 'Mapped' ? new Map() : user)),
           failOn('ann:bad'),
           { name: 'j', foreignKey },
         )
@@ -155,7 +155,7 @@ it('does not hold up a join of streams after it for a row whose result is skippe
         .to(output),
     { onError: 'skip' },
   );
-  await send(users, ['ann', 'Ann', 0], ['bob', 'Dated', 0]);
+  await send(users, ['ann', 'Ann', 0], ['bob', 'Mapped', 0]);
   await send(orders, ['o1', 'ann:bad', 1], ['o2', 'bob:1', 1], ['o3', 'ann:1', 2]);
   await send(events, ['other', 'x', 13]);
   expect(await read()).toEqual([['o3', 'ann:1,null']]);
