@@ -19,6 +19,7 @@ export {
   type StoreDefinition,
   type StoreOptions,
 } from './topology/store.js';
+export type { Partitioner } from './topology/node.js';
 export { topic, type Topic, type TopicFor, type TopicOptions } from './topology/topic.js';
 export type { ErrorPolicy, Topology } from './topology/topology.js';
 export type {

@@ -51,8 +51,6 @@ export interface Parts extends Reach {
 
 /** An application's life in one process: it opens the disk, runs workers on it until the end, and closes all. */
 export class Instance implements App {
-  readonly graph: Graph;
-  readonly plan: Plan;
   readonly settings: RuntimeSettings;
   readonly counters: Counters;
   readonly activity = new Watch();
@@ -62,6 +60,7 @@ export class Instance implements App {
   readonly inquiries: Inquiries;
   worker: Worker | undefined;
 
+  readonly #defined: { readonly graph: Graph; readonly plan: Plan };
   readonly #given: Settings;
   readonly #parts: Parts;
   readonly #stopping = new AbortController();
@@ -72,8 +71,7 @@ export class Instance implements App {
 
   constructor(graph: Graph, settings: Settings & { readonly peers?: PeerOptions }, logger: Logger, parts: Parts) {
     checkSuppliers(graph);
-    this.graph = graph;
-    this.plan = plan(graph);
+    this.#defined = { graph, plan: plan(graph) };
     this.settings = { ...runtimeSettings(settings, graph), ...parts.tuning };
     this.counters = new Counters(graph);
     this.clock = parts.clock ?? systemClock;
@@ -87,6 +85,15 @@ export class Instance implements App {
     );
     // The failure is logged, and a user who does not await `done` is not to lose the process over it.
     this.done.catch(() => undefined);
+  }
+
+  /** As it is deployed, where it may lack a repartition that a new application would have. */
+  get graph(): Graph {
+    return (this.worker?.env.deployment ?? this.#defined).graph;
+  }
+
+  get plan(): Plan {
+    return (this.worker?.env.deployment ?? this.#defined).plan;
   }
 
   get signal(): AbortSignal {
@@ -227,8 +234,7 @@ export class Instance implements App {
     return runWorkers(
       { settings, log, storage, clock, wallClock, logger, counters, activity, placeOf, onHalt, aheadAdvice },
       {
-        graph: this.graph,
-        plan: this.plan,
+        graph: this.#defined.graph,
         instanceId: this.#given.instanceId,
         stopping: this.#stopping.signal,
         ended: this.signal,

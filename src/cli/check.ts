@@ -3,6 +3,7 @@ import { quote } from '../core/errors.js';
 import type { NewTopic } from '../log/log.js';
 import { survey } from '../runtime/deploy/survey.js';
 import { topicName } from '../runtime/deploy/naming.js';
+import { planInPlace } from '../runtime/keys/adopt.js';
 import { cannotTakeOver, takeoverProblems } from '../runtime/takeover/take-over.js';
 import { usersTopics } from '../topology/plan.js';
 import { type Invocation, withCluster } from './invocation.js';
@@ -10,10 +11,11 @@ import { counted } from './output.js';
 
 /** `weir check`: the checks of a start, with nothing changed. It throws what the start would be refused with. */
 export function check(invocation: Invocation): Promise<void> {
-  return withCluster(invocation, async ({ plan, log, settings }) => {
+  return withCluster(invocation, async ({ graph, log, settings }) => {
+    const plan = await planInPlace(graph, log, settings);
     const obstacles = await takeoverProblems(plan, log, settings);
     if (obstacles.length > 0) throw cannotTakeOver(settings.appId, obstacles);
-    const { missing, upgrade, accepted } = await survey(plan, {
+    const { missing, upgrade, accepted } = await survey(graph, {
       log,
       settings,
       clock: systemClock,

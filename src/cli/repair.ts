@@ -1,6 +1,7 @@
 import { systemClock } from '../core/clock.js';
 import { quote, WeirError } from '../core/errors.js';
 import { checkRenames } from '../runtime/deploy/required-topics.js';
+import { planInPlace } from '../runtime/keys/adopt.js';
 import { repairChangelogs } from '../runtime/restore/repair.js';
 import { withDisks } from '../runtime/restore/disks.js';
 import { type Invocation, withCluster } from './invocation.js';
@@ -8,7 +9,8 @@ import { type Invocation, withCluster } from './invocation.js';
 /** `weir repair`: writes lost changelogs again from a state directory. It fails while any partition is still lacking. */
 export function repair(invocation: Invocation): Promise<void> {
   const { logger, print } = invocation;
-  return withCluster(invocation, async ({ plan, log, settings }) => {
+  return withCluster(invocation, async ({ graph, log, settings }) => {
+    const plan = await planInPlace(graph, log, settings);
     checkRenames(plan, settings);
     const { stateDir = './state' } = invocation.settings;
     const cluster = { log, settings, logger, clock: systemClock };

@@ -2,6 +2,7 @@ import { quote } from '../core/errors.js';
 import { disown, isThenable } from '../core/pending.js';
 import { checkName } from '../topology/names.js';
 import { badTopology, checkFunction, checkOptions } from '../topology/options.js';
+import { placeKeys } from '../topology/place-keys.js';
 import { specOf, type Topic } from '../topology/topic.js';
 import { topologyOf, type ErrorPolicy, type Topology } from '../topology/topology.js';
 import { addMerge } from './branches.js';
@@ -99,7 +100,7 @@ export function defineTopology<Deps = void>(
         `The definition of ${quote(name)} returned a promise. Await what it needs first, and pass that as deps.`,
       );
     }
-    return Object.freeze({ name, nodes: draft.finish(), ...(onError && { onError }) });
+    return placeKeys({ name, declared: draft.finish(), ...(onError && { onError }) });
   });
 }
 

@@ -1,7 +1,7 @@
 import { checkSerde } from '../serde/codec.js';
+import { DEFAULT_KEY } from '../serde/default-key.js';
 import { json } from '../serde/json.js';
 import type { SomeSerde } from '../serde/serde.js';
-import { DEFAULT_KEY } from '../serde/string.js';
 import type { NodeId } from '../topology/node.js';
 import { badTopology } from '../topology/options.js';
 import type { Draft } from './draft.js';
@@ -44,7 +44,7 @@ export function placeApart(keys: readonly (SomeSerde | undefined)[]): boolean {
 
 /** The serdes with which a store or an internal topic keeps a flow's records. */
 export function serdesOf({ key, value }: Pick<Flow, 'key' | 'value'>): { key: SomeSerde; value: SomeSerde } {
-  return { key: key ?? (DEFAULT_KEY as SomeSerde), value: value ?? json() };
+  return { key: key ?? DEFAULT_KEY, value: value ?? json() };
 }
 
 export function checkSameTopology(flow: Pick<Flow, 'draft'>, other: Pick<Flow, 'draft'>, operation: string): void {

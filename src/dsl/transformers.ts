@@ -65,7 +65,7 @@ export function addTransform(
   }
   const node = flow.draft.add(
     {
-      ...{ kind, parents: [flow.node], supplier, stores, listed, timers, concurrency },
+      ...{ kind, parents: [flow.node], supplier, stores, listed, timers, local, concurrency },
       ...(idle !== undefined && { fireAfterIdle: positiveMillis(idle, `The option fireAfterIdle of ${where}`) }),
     },
     { name },

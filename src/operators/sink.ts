@@ -1,14 +1,14 @@
 import type { ByteString, Payload } from '../core/bytes.js';
 import { isWeirError, quote, reasonOf, WeirError } from '../core/errors.js';
-import { partitionOf } from '../core/key-hash.js';
-import { codecOf, type Codec } from '../serde/codec.js';
+import { codecOf } from '../serde/codec.js';
 import type { SomeSerde } from '../serde/serde.js';
 import type { Node } from '../topology/graph.js';
 import type { TopicSpec } from '../topology/node.js';
+import { placing } from '../topology/partitioner.js';
 import type { RepartitionNode, SinkNode } from '../topology/stream-nodes.js';
 import { codecsOf } from '../topology/topic.js';
 import { atOnce, badResult } from './callback.js';
-import type { Scope, Sink, Step } from './operator.js';
+import type { Scope, Step } from './operator.js';
 import type { Change } from './tables/change.js';
 
 export function sink(
@@ -57,6 +57,7 @@ export function topicWriter(topic: TopicSpec, scope: Scope, reusesPayload = fals
   const encode = topic.internal ? codecs.value.encodeExact : codecs.value.encode;
   const fromExact = topic.internal ? undefined : codecs.value.fromExact;
   const output = scope.sink(topic);
+  const place = placing(topic, output.partitions);
   return (record) => {
     const { key, value } = record;
     const known = reusesPayload ? (record as Change).payload : undefined;
@@ -68,14 +69,9 @@ export function topicWriter(topic: TopicSpec, scope: Scope, reusesPayload = fals
     } catch (error) {
       throw refused(payload === undefined ? 'value' : 'key', error);
     }
-    output.write(bytes, payload, record.timestamp, record.headers, partitionFor(codecs.key, bytes, output));
+    output.write(bytes, payload, record.timestamp, record.headers, place(bytes, key, value));
     return undefined;
   };
-}
-
-/** The partition of a key of which only a part counts, such as a windowed one. Otherwise the sink decides. */
-export function partitionFor({ placedBy }: Codec, key: ByteString | null, sink: Sink): number | undefined {
-  return placedBy && key !== null ? partitionOf(placedBy(key), sink.partitions) : undefined;
 }
 
 /** A serde does not know which of the two it was given. */

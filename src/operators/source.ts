@@ -4,7 +4,8 @@ import { codecsOf } from '../topology/topic.js';
 import type { Step } from './operator.js';
 
 /** Keeps nulls out of a stream whose types have none. An internal topic gives back whatever went in. */
-export function source({ reads: [topic] }: SourceNode, next: Step): Step {
+export function source({ reads: [read] }: SourceNode, next: Step): Step {
+  const topic = read.standsFor ?? read;
   if (topic.internal === 'repartition') return next;
   const { key, value } = codecsOf(topic);
   return (record) => {

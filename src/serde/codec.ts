@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import { fromByteString, toBuffer, toByteString, type ByteString, type Payload } from '../core/bytes.js';
 import { quote, WeirError } from '../core/errors.js';
 import { disown, isThenable } from '../core/pending.js';
+import type { KeySpelling } from './json-key.js';
 import type { Serde, SomeSerde } from './serde.js';
 
 /** A serde as the hot path calls it. None of its functions takes a null. */
@@ -17,9 +18,20 @@ export interface Encoder<T = unknown> {
   readonly encodeExact: (value: T) => Payload;
   /** Turns what `encodeExact` gave into what `encode` would have, where the two can differ. */
   readonly fromExact?: (payload: Payload) => Payload;
+  /** Gives equal keys equal bytes. */
   readonly encodeKey: (key: T) => ByteString;
   /** The part of a key's bytes that picks its partition, if that is not all of them. */
   readonly placedBy?: (key: ByteString) => ByteString;
+  /** Set if its keys need not be the text that its format says. */
+  readonly anyKey?: true;
+  /** Set if its keys are JSON, so that other programs may give equal keys other bytes. */
+  readonly jsonKeys?: JsonKeys;
+}
+
+export interface JsonKeys {
+  readonly spelling: KeySpelling;
+  /** The same serde, with another spelling and no `validate`. */
+  readonly spelt: (spelling: KeySpelling) => SomeSerde;
 }
 
 export interface Decoder<T = unknown> {
@@ -60,6 +72,16 @@ export function codecOf(serde: SomeSerde): Codec {
   // Only weir's own decoder knows the forms that are weir's own.
   const encodeExact = SHORT_CUT in serde.deserialize ? encoder.encodeExact : encoder.encode;
   return { ...encoder, encodeExact, readExact: decoder.read, ...decoder, nullable: NULLABLE in serde };
+}
+
+/** Undefined unless it is weir's own serde of JSON, or windows of that. */
+export function jsonKeysOf(serde: SomeSerde): JsonKeys | undefined {
+  return isBuiltIn(serde) ? codecOf(serde).jsonKeys : undefined;
+}
+
+/** A serde of JSON keys, with all else about it kept. */
+export function respelt(serde: SomeSerde, spelling: KeySpelling): SomeSerde {
+  return Object.freeze({ ...serde, ...jsonKeysOf(serde)!.spelt(spelling) });
 }
 
 /** Whether its bytes are sure to be what weir's own serde of that format reads and writes. */

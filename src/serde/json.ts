@@ -5,6 +5,7 @@ import { isThenable } from '../core/pending.js';
 import { learnWordsOf } from '../core/vocabulary.js';
 import { builtIn } from './codec.js';
 import { checkJson, isPlainJson, isTooDeep, type JsonPlace, MAX_JSON_DEPTH } from './json-check.js';
+import { fieldOrderOf, type KeySpelling, withFieldOrder } from './json-key.js';
 import { mayHoldBigIntegers, parseJson, stringifyJson, stringifyKeepingTypes } from './json-text.js';
 import { QuickParser } from './quick/parse.js';
 import { quickStringify } from './quick/stringify.js';
@@ -36,7 +37,19 @@ function stringify(value: unknown, place: JsonPlace): string {
   return stringifyJson(value);
 }
 
-function jsonSerde(place: JsonPlace): SomeSerde {
+function keyText({ exceptions = [], ...spelling }: KeySpelling): (key: unknown) => string {
+  const order = fieldOrderOf(spelling);
+  const regular = (key: unknown): string => stringify(withFieldOrder(key, order), 'topic');
+  if (exceptions.length === 0) return regular;
+  const irregular = new Map(exceptions.map((text) => [regular(parseJson(text)), text]));
+  return (key) => {
+    const text = regular(key);
+    return irregular.get(text) ?? text;
+  };
+}
+
+function jsonSerde(place: JsonPlace, spelling: KeySpelling = {}): SomeSerde {
+  const spell = keyText(spelling);
   const encode = (value: unknown): string => {
     const text = stringify(value, place);
     return mayHoldBigIntegers(text) ? stringifyKeepingTypes(value) : text;
@@ -48,7 +61,8 @@ function jsonSerde(place: JsonPlace): SomeSerde {
       encode,
       encodeExact: stringifyStored,
       fromExact: (payload) => (isSameOnTopics(payload) ? payload : encode(decode(payload))),
-      encodeKey: (key) => toByteString(stringify(key, 'topic')),
+      encodeKey: (key) => toByteString(spell(key)),
+      jsonKeys: { spelling, spelt: (other) => jsonSerde(place, other) },
     },
     {
       read: (buffer, start, end) => ofTopics.read(buffer, start, end) ?? parseJson(foreignText(buffer, start, end)),

@@ -23,36 +23,32 @@ export function textOfKey(key: ByteString): string {
   return isAscii(key) ? key : textOf(fromByteString(key));
 }
 
-function textSerde(advice: string): Serde<string> {
-  const checked = (value: unknown): string => {
-    if (typeof value !== 'string') throw cannotSerialize(`Expected a string, but got ${sortOf(value)}. ${advice}`);
-    return value;
-  };
-  // Half a surrogate pair has no UTF-8, and the cache must hold what the disk will.
-  const encode = (value: string): string => (checked(value) as string & { toWellFormed(): string }).toWellFormed();
-
-  // One record's key is asked for by each store and sink that it meets.
-  let lastKey = '';
-  let lastBytes: ByteString = '';
-  const encodeKey = (key: string): ByteString => {
-    if (key !== lastKey) {
-      lastBytes = toByteString(checked(key));
-      lastKey = key;
-    }
-    return lastBytes;
-  };
-  return builtIn(
-    'string',
-    { encode, encodeExact: encode, encodeKey },
-    { read: readText, decode: textOf, decodeKey: textOfKey },
-  );
+function checked(value: unknown): string {
+  if (typeof value === 'string') return value;
+  throw cannotSerialize(`Expected a string, but got ${sortOf(value)}. Convert it, or use another serde than string().`);
 }
 
-const STRING = textSerde('Convert it, or use another serde than string().');
+/** Half a surrogate pair has no UTF-8, and the cache must hold what the disk will. */
+function encode(value: string): string {
+  return (checked(value) as string & { toWellFormed(): string }).toWellFormed();
+}
 
-/** For a key whose serde nobody gave. */
-export const DEFAULT_KEY = textSerde(
-  'A new key must be a string, unless the operation that sets it gives a `key` serde.',
+// One record's key is asked for by each store and sink that it meets.
+let lastKey = '';
+let lastBytes: ByteString = '';
+
+function encodeKey(key: string): ByteString {
+  if (key !== lastKey) {
+    lastBytes = toByteString(checked(key));
+    lastKey = key;
+  }
+  return lastBytes;
+}
+
+const STRING = builtIn(
+  'string',
+  { encode, encodeExact: encode, encodeKey },
+  { read: readText, decode: textOf, decodeKey: textOfKey },
 );
 
 /** Text as UTF-8, like Java's `Serdes.String()`. Bytes that are not UTF-8 are refused. */

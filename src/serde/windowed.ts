@@ -1,7 +1,7 @@
 import { fromByteString, toBuffer, toByteString, type ByteString, type Payload } from '../core/bytes.js';
 import { int64Part, readInt64Part } from '../core/integer-parts.js';
 import { mapResult } from '../core/pending.js';
-import { builtIn, codecOf } from './codec.js';
+import { builtIn, codecOf, type JsonKeys, jsonKeysOf } from './codec.js';
 import { cannotDeserialize, cannotSerialize, sortOf } from './refusal.js';
 import type { SomeSerde } from './serde.js';
 
@@ -20,11 +20,24 @@ export function windowedSerde(inner: SomeSerde, size: number | undefined): SomeS
   const codec = codecOf(inner);
   const suffixBytes = size === undefined ? 16 : 8;
 
-  const encodeKey = (windowed: Some): ByteString => {
-    const { key, start, end } = checked(windowed, size);
-    return codec.encodeKey(key) + (size === undefined ? int64Part(end) : '') + int64Part(start);
+  const suffixOf = (windowed: Some): ByteString => {
+    const { start, end } = checked(windowed, size);
+    return (size === undefined ? int64Part(end) : '') + int64Part(start);
   };
-  const encode = (windowed: Some): Payload => fromByteString(encodeKey(windowed));
+  const encodeKey = (windowed: Some): ByteString => {
+    const suffix = suffixOf(windowed);
+    return codec.encodeKey(windowed.key) + suffix;
+  };
+  const encode = (windowed: Some): Payload => {
+    const suffix = suffixOf(windowed);
+    return fromByteString(toByteString(codec.encode(windowed.key)) + suffix);
+  };
+  const placedBy = (bytes: ByteString): ByteString => bytes.slice(0, -suffixBytes);
+  const innerKeys = jsonKeysOf(inner);
+  const jsonKeys: JsonKeys | undefined = innerKeys && {
+    spelling: innerKeys.spelling,
+    spelt: (spelling) => windowedSerde(innerKeys.spelt(spelling), size),
+  };
 
   const keyEnd = (length: number): number => {
     if (length >= suffixBytes) return length - suffixBytes;
@@ -48,7 +61,7 @@ export function windowedSerde(inner: SomeSerde, size: number | undefined): SomeS
   return Object.freeze({
     ...(builtIn(
       size === undefined ? `session(${inner.format})` : `window(${inner.format},${size})`,
-      { encode, encodeExact: encode, encodeKey, placedBy: (bytes) => bytes.slice(0, -suffixBytes) },
+      { encode, encodeExact: encode, encodeKey, placedBy, jsonKeys },
       { read, decode: (payload) => decodeKey(toByteString(toBuffer(payload))), decodeKey },
     ) as SomeSerde),
     ...(prepare && { prepare }),

@@ -3,6 +3,7 @@ import { type ByteString, fromByteString, toByteString } from '../core/bytes.js'
 import { quote, reasonOf, WeirError } from '../core/errors.js';
 import { parseIsoTime } from '../core/iso-time.js';
 import { codecOf } from '../serde/codec.js';
+import { isTooDeep } from '../serde/json-check.js';
 import { jsonFormOf } from '../serde/json-form.js';
 import { parseJson } from '../serde/json-text.js';
 import type { StoreSpec } from '../topology/node.js';
@@ -24,6 +25,19 @@ function decoded(text: string): string {
     return decodeURIComponent(text);
   } catch {
     throw badRequest(`${quote(text)} is not percent-encoded UTF-8. Write "%" as "%25".`);
+  }
+}
+
+/** The keys that a text may stand for. In a store with no key serde, "7" is the string, else the number or the bigint. */
+export function keysFrom(text: string, spec: StoreSpec): unknown[] {
+  const keys = [keyFrom(text, spec)];
+  if (!codecOf(spec.key).anyKey) return keys;
+  try {
+    const parsed = parseJson(text);
+    if (parsed === null || typeof parsed === 'string' || isTooDeep(text)) return keys;
+    return [...keys, parsed, ...(Number.isSafeInteger(parsed) ? [BigInt(parsed as number)] : [])];
+  } catch {
+    return keys;
   }
 }
 

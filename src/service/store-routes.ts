@@ -12,6 +12,7 @@ import {
   cursorOf,
   keyFrom,
   keyInPath,
+  keysFrom,
   limitOf,
   reverseOf,
   takeOnly,
@@ -40,24 +41,25 @@ export function storeRoutes(endpoint: Endpoint, inquiries: Inquiries): void {
 
   const lookUp = async (c: Context, text: string, ...taken: string[]): Promise<Response> => {
     const { spec, reader } = open(c);
-    const key = keyFrom(text, spec);
+    const keys = keysFrom(text, spec);
     if (reader.fetch === undefined) {
       const versioned = spec.kind === 'versioned';
       takeOnly(c, ...taken, ...(versioned ? ['asOf'] : []));
-      const found = await (versioned ? reader.get(key, { asOf: timeOf(c, 'asOf') }) : reader.get(key));
-      if (found !== undefined) return jsonText(c, toJson(versioned ? { key, ...found } : { key, value: found }));
+      for (const key of keys) {
+        const found = await (versioned ? reader.get(key, { asOf: timeOf(c, 'asOf') }) : reader.get(key));
+        if (found !== undefined) return jsonText(c, toJson(versioned ? { key, ...found } : { key, value: found }));
+      }
       throw new WeirError('WEIR_NOT_FOUND', `The store ${quote(spec.name)} has no such key.`);
     }
     takeOnly(c, ...taken, 'from', 'to', 'reverse', 'limit');
     const limit = limitOf(c);
-    const found = await reader.fetch(key, {
-      from: timeOf(c, 'from'),
-      to: timeOf(c, 'to'),
-      reverse: reverseOf(c),
-      limit: limit + 1,
-    });
-    const windows = found.slice(0, limit).map(([{ start, end }, value]) => ({ start, end, value }));
-    return jsonText(c, toJson({ key, windows, more: found.length > limit }));
+    const options = { from: timeOf(c, 'from'), to: timeOf(c, 'to'), reverse: reverseOf(c), limit: limit + 1 };
+    for (const key of keys) {
+      const found = await reader.fetch(key, options);
+      const windows = found.slice(0, limit).map(([{ start, end }, value]) => ({ start, end, value }));
+      if (found.length > 0) return jsonText(c, toJson({ key, windows, more: found.length > limit }));
+    }
+    return jsonText(c, toJson({ key: keys[0], windows: [], more: false }));
   };
 
   const scan = async (c: Context): Promise<Response> => {

@@ -1,3 +1,4 @@
+import { toByteString } from '../core/bytes.js';
 import { isWeirError, quote, reasonOf, WeirError } from '../core/errors.js';
 import { areHeaders, type RecordHeaders, HEADERS_ADVICE, NO_HEADERS } from '../core/record.js';
 import { didYouMean } from '../core/spelling.js';
@@ -5,6 +6,7 @@ import { RecordCursor } from '../log/batch/record-cursor.js';
 import type { Log, TopicInfo } from '../log/log.js';
 import { recordDecoder } from '../operators/decode.js';
 import type { TopicSpec } from '../topology/node.js';
+import { placing } from '../topology/partitioner.js';
 import { codecsOf } from '../topology/topic.js';
 import { AHEAD_ADVICE } from './ahead.js';
 import type { TopicWriter } from './topic-writer.js';
@@ -41,6 +43,7 @@ export function addRecords(
   now: number,
 ): void {
   const codecs = codecsOf(spec);
+  const place = placing(spec, writer.partitions);
   const what = `send() to ${quote(spec.name)}`;
   if (typeof (records as Partial<typeof records> | undefined)?.[Symbol.iterator] !== 'function') {
     throw new WeirError('WEIR_BAD_ARGUMENT', `${what} takes a list of records, such as [{ key, value }].`);
@@ -58,11 +61,14 @@ export function addRecords(
       }
       if (!areHeaders(headers)) throw new Error(`its headers are bad. ${HEADERS_ADVICE}.`);
       const { key = (value === null ? null : spec.keyOf?.(value)) ?? null } = record;
+      // As its producer would write it, with its fields in the order given.
+      const bytes = key === null ? null : toByteString(codecs.key.encode(key));
       writer.add(
-        key === null ? null : codecs.key.encodeKey(key),
+        bytes,
         value === null ? null : codecs.value.encode(value),
         timestamp,
         headers,
+        place(bytes, key, value),
       );
     } catch (cause) {
       const advice = isWeirError(cause, 'WEIR_BAD_TIMESTAMP') && record.timestamp! > now ? AHEAD_ADVICE : '';

@@ -10,7 +10,7 @@ import { topicsWithRules, prepareSerdes } from '../runtime/deploy/prepare-topics
 import type { DeployedTopic } from '../runtime/deploy/deployment.js';
 import type { TopicSpec } from '../topology/node.js';
 import type { StoreDefinition } from '../topology/store.js';
-import { codecsOf, specOf, type Topic } from '../topology/topic.js';
+import { specOf, type Topic } from '../topology/topic.js';
 import type { TestCluster } from './test-cluster.js';
 import type { Fleet } from './fleet.js';
 import type { ManualClock } from './manual-clock.js';
@@ -53,7 +53,7 @@ export class TestRun {
       const inputs = [...stages.flatMap((stage) => stage.inputs), ...globals.map((global) => global.topic)];
       if (!inputs.some(({ name, internal }) => !internal && name === spec.name))
         throw unknownTopic(spec, 'read', inputs);
-      const writer = new TopicWriter(this.#cluster.log, await this.#open(spec, true), codecsOf(spec).key.placedBy);
+      const writer = new TopicWriter(this.#cluster.log, await this.#open(spec, true));
       addRecords(writer, spec, records, (this.#manualClock ?? systemClock).now());
       await writer.flush();
       await fleet.settle();

@@ -5,28 +5,35 @@ import { BatchWriter } from '../log/batch/batch-writer.js';
 import type { Log, Writer } from '../log/log.js';
 import type { DeployedTopic } from '../runtime/deploy/deployment.js';
 
-/** Writes to a topic from outside any task, each key to the partition that Java's producer picks. */
+/** Writes to a topic from outside any task, each key to the partition that Java's producer picks unless another is given. */
 export class TopicWriter {
   readonly #topic: DeployedTopic;
-  /** The part of a key that picks its partition. */
-  readonly #placedBy: (key: ByteString) => ByteString;
   readonly #writer: Writer;
   readonly #batches: readonly BatchWriter[];
   #begun = false;
   #flushes = 0;
 
-  constructor(log: Log, topic: DeployedTopic, placedBy = (key: ByteString): ByteString => key) {
-    this.#placedBy = placedBy;
+  constructor(log: Log, topic: DeployedTopic) {
     this.#topic = topic;
     this.#writer = log.writer({ transactionTimeoutMs: 30_000 });
     this.#batches = Array.from({ length: topic.partitions }, () => new BatchWriter(topic.rules.batchBytes));
   }
 
+  get partitions(): number {
+    return this.#topic.partitions;
+  }
+
   /** Gives the record's partition. It throws, and adds nothing, for a record that the topic would refuse. */
-  add(key: ByteString | null, value: Payload | null, timestamp: number, headers: RecordHeaders): number {
+  add(
+    key: ByteString | null,
+    value: Payload | null,
+    timestamp: number,
+    headers: RecordHeaders,
+    placed?: number,
+  ): number {
     const { rules, partitions } = this.#topic;
     rules.check(key, value, timestamp, headers);
-    const partition = key === null ? this.#flushes % partitions : partitionOf(this.#placedBy(key), partitions);
+    const partition = placed ?? (key === null ? this.#flushes % partitions : partitionOf(key, partitions));
     this.#batches[partition]!.append(key, value, timestamp, headers);
     return partition;
   }

@@ -13,5 +13,7 @@ export function deadEnds({ nodes }: Graph): Node[] {
 }
 
 function onlyGives({ kind, reads }: Node): boolean {
-  return ONLY_GIVE.includes(kind) || (kind === 'source' && reads?.[0]?.internal === 'repartition');
+  return (
+    ONLY_GIVE.includes(kind) || (kind === 'source' && reads?.[0]?.internal === 'repartition' && !reads[0].standsFor)
+  );
 }

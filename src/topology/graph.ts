@@ -15,4 +15,6 @@ export interface Graph {
   readonly name: string;
   readonly nodes: readonly Node[];
   readonly onError?: ErrorPolicy;
+  /** The nodes as the user gave them, before `placeKeys`. */
+  readonly declared: readonly Node[];
 }

@@ -24,6 +24,13 @@ export interface NodeBase {
   readonly observe?: (record: StreamRecord) => void;
 }
 
+/**
+ * How a topic's keys are placed: by the default of Java and kafkajs, of librdkafka, or of Sarama, in no known way, or by
+ * a function that gives a partition below `count`. The function gets a null value for a tombstone.
+ */
+export type Partitioner<K = unknown, V = unknown> =
+  'murmur2' | 'crc32' | 'fnv1a' | 'unknown' | ((key: K, value: V | null, count: number) => number);
+
 export interface TopicSpec {
   readonly name: string;
   /** Set on a topic that weir creates as `<app>-<name>-<internal>`, and purges once it is consumed. */
@@ -35,6 +42,9 @@ export interface TopicSpec {
   readonly value: SomeSerde;
   readonly keyOf?: (value: unknown) => unknown;
   readonly timestamp?: (value: unknown, key: unknown) => number;
+  readonly partitioner?: Partitioner;
+  /** For a repartition topic that stands in for one of the user's, whose equal keys may lie apart. */
+  readonly standsFor?: TopicSpec;
 }
 
 /** A store with a changelog, `<app>-<name>-changelog`. */

@@ -1,8 +1,9 @@
 import { quote, WeirError } from '../core/errors.js';
 import type { Node } from './graph.js';
 import { groupByTies } from './groups.js';
+import { upstreamTopics } from './key-groups.js';
 import { localName } from './names.js';
-import type { NodeId, StoreSpec, TopicSpec } from './node.js';
+import type { StoreSpec, TopicSpec } from './node.js';
 import type { Plan } from './plan.js';
 
 type Upstream = (node: Node) => readonly TopicSpec[];
@@ -43,14 +44,6 @@ export function partitionCounts(plan: Plan, counts: ReadonlyMap<string, number>)
     }
   }
   return result;
-}
-
-function upstreamTopics(nodes: readonly Node[]): Upstream {
-  const topics = new Map<NodeId, TopicSpec[]>();
-  for (const node of nodes) {
-    topics.set(node.id, [...new Set([...(node.reads ?? []), ...node.parents.flatMap((id) => topics.get(id)!)])]);
-  }
-  return (node) => topics.get(node.id)!;
 }
 
 function notCopartitioned(

@@ -1,6 +1,7 @@
 import { quote } from '../core/errors.js';
 import type { Sequence } from '../pull/sequence.js';
 import { checkSerde } from '../serde/codec.js';
+import { DEFAULT_KEY } from '../serde/default-key.js';
 import { sortOf } from '../serde/refusal.js';
 import type { Serde } from '../serde/serde.js';
 import { checkName } from './names.js';
@@ -24,8 +25,11 @@ export interface RowTypes<K, V> {
 
 /** How a store's rows are written. */
 export interface StoreOptions<K, V> {
-  /** The keys' serde. Its bytes decide the order of a scan, and which instance a query goes to. */
-  readonly key: Serde<K>;
+  /**
+   * The keys' serde. Its bytes decide the order of a scan, and which instance a query goes to. Default: that of a new key
+   * with no serde, which takes strings, numbers and all else that a store can hold.
+   */
+  readonly key?: Serde<K>;
   /** The values' serde, such as `json(schema)`. */
   readonly value: Serde<V>;
 }
@@ -78,7 +82,7 @@ export type KeyValueStoreDefinition<K, V> = StoreDefinition<KeyValueStore<K, V>,
  * @example
  * const lastSeen = keyValueStore('last-seen', { key: string(), value: safeInt64(), ttl: '7d' });
  */
-export function keyValueStore<K, V>(
+export function keyValueStore<K = string, V = unknown>(
   name: string,
   options: StoreOptions<K, V> & { readonly ttl?: Ttl },
 ): KeyValueStoreDefinition<NonNullable<K>, NonNullable<V>> {
@@ -90,11 +94,11 @@ export function keyValueStore<K, V>(
 export function defineStore<Kind extends string>(
   kind: Kind,
   name: string,
-  serdes: { readonly key: unknown; readonly value: unknown },
+  serdes: { readonly key?: unknown; readonly value: unknown },
   more: Pick<StoreSpec, 'settings' | 'storageTime' | 'changelogConfig'> = {},
 ): StoreSpec & { readonly kind: Kind } {
   const where = `store ${quote(checkName(name, "A store's name"))}`;
-  const key = checkSerde(serdes.key, `The key of ${where}`);
+  const key = checkSerde(serdes.key ?? DEFAULT_KEY, `The key of ${where}`);
   const value = checkSerde(serdes.value, `The value of ${where}`);
   return Object.freeze({ name, kind, key, value, ...more });
 }

@@ -21,7 +21,7 @@ export interface SinkNode extends NodeBase {
   readonly payloadSerde?: SomeSerde;
 }
 
-/** Writes to a repartition topic, which a source node reads. */
+/** Writes to a repartition topic, which a source node reads. It may itself read the topic that this one stands for. */
 export interface RepartitionNode extends NodeBase {
   readonly kind: 'repartition';
   readonly writes: readonly [TopicSpec];
@@ -52,6 +52,8 @@ export interface TransformNode extends NodeBase {
   readonly stores: readonly StoreSpec[];
   /** The one of `stores` that holds its timers. */
   readonly timers?: StoreSpec | undefined;
+  /** Set if its stores are each task's own affair, so that a key's records need not meet. */
+  readonly local: boolean;
   /** After this long without input, its stream timers follow the wall clock. */
   readonly fireAfterIdle?: number;
   /** The definitions that the user listed for `stores`. One of them may stand for the store that a table made. */

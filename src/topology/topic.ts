@@ -4,7 +4,8 @@ import { checkSerde, codecOf, nullable, type Codec } from '../serde/codec.js';
 import { sortOf } from '../serde/refusal.js';
 import type { Serde, SomeSerde } from '../serde/serde.js';
 import { checkName } from './names.js';
-import type { TopicSpec } from './node.js';
+import type { Partitioner, TopicSpec } from './node.js';
+import { checkPartitioner } from './partitioner.js';
 import { badTopology, checkFunction, checkOptions } from './options.js';
 
 /** How a topic's records are read and written. */
@@ -17,6 +18,11 @@ export interface TopicOptions<K, V> {
   readonly keyOf?: (value: NoInfer<NonNullable<V>>) => NoInfer<K>;
   /** The record's event time in epoch milliseconds, in place of Kafka's. A negative one drops the record. */
   readonly timestamp?: (value: NoInfer<NonNullable<V>>, key: NoInfer<K>) => number;
+  /**
+   * How its keys are placed. weir writes by it, and repartitions what it reads where equal keys would not meet.
+   * Default: it writes by `'murmur2'`, and checks that the keys it reads lie where a join or an aggregate needs them.
+   */
+  readonly partitioner?: Partitioner<NoInfer<K>, NoInfer<V>>;
 }
 
 /** A Kafka topic and the types of its records. Make one with `topic()`. */
@@ -43,11 +49,13 @@ export interface TopicFor<K, V> {
  */
 export function topic<K = Buffer | null, V = unknown>(name: string, options: TopicOptions<K, V>): Topic<K, V> {
   const where = `topic ${quote(checkName(name, "A topic's name"))}`;
-  const { key, value, keyOf, timestamp } = checkOptions(options, where, ['key', 'value', 'keyOf', 'timestamp']);
+  const known = ['key', 'value', 'keyOf', 'timestamp', 'partitioner'] as const;
+  const { key, value, keyOf, timestamp, partitioner } = checkOptions(options, where, known);
   if (key !== undefined) checkSerde(key, `The key of ${where}`);
   checkSerde(value, `The value of ${where}`);
   if (keyOf !== undefined) checkFunction(keyOf, `keyOf of ${where}`);
   if (timestamp !== undefined) checkFunction(timestamp, `timestamp of ${where}`);
+  if (partitioner !== undefined) checkPartitioner(partitioner, where);
   return Object.freeze({ kind: 'topic', name, ...options });
 }
 

@@ -33,7 +33,7 @@ export type VersionedStoreDefinition<K, V> = StoreDefinition<
 const DAY_MS = 86_400_000;
 
 /** Defines a store that knows what each key's value was at any time within `history` of its newest timestamp. */
-export function versionedStore<K, V>(
+export function versionedStore<K = string, V = unknown>(
   name: string,
   options: StoreOptions<K, V> & { readonly history: Duration },
 ): VersionedStoreDefinition<NonNullable<K>, NonNullable<V>> {

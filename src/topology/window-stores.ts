@@ -83,7 +83,7 @@ export interface SessionStoreOptions<K, V> extends StoreOptions<K, V> {
 }
 
 /** Defines a store with a value for each key and window start, from which old windows leave by themselves. */
-export function windowStore<K, V>(
+export function windowStore<K = string, V = unknown>(
   name: string,
   options: WindowStoreOptions<K, V>,
 ): WindowStoreDefinition<NonNullable<K>, NonNullable<V>> {
@@ -95,7 +95,7 @@ export function windowStore<K, V>(
 }
 
 /** Defines a store with a value for each key, start and end, from which old sessions leave by themselves. */
-export function sessionStore<K, V>(
+export function sessionStore<K = string, V = unknown>(
   name: string,
   options: SessionStoreOptions<K, V>,
 ): SessionStoreDefinition<NonNullable<K>, NonNullable<V>> {

@@ -139,6 +139,40 @@ describe('after the released version', () => {
   });
 });
 
+describe('with JSON keys that the released version stored', () => {
+  const OUTPUTS = ['in-place', 'seen', 'mixed', 'hourly', 'named', 'parents'];
+  const ids = Array.from({ length: 60 }, (_, id) => id);
+
+  it.each([
+    ['as JavaScript does', (id) => `{"tenant":"t","id":${id}}`, OUTPUTS],
+    ['with blanks', (id) => `{"tenant": "t", "id": ${id}}`, OUTPUTS.slice(0, -1)],
+  ])('finds every row, by fields in any order, where producers spell keys %s', async (_, spell, outputs) => {
+    const app = await deploy(['visits', 'accounts', ...OUTPUTS], FLAGS);
+    async function send(at: number, flips: boolean) {
+      const visits = ids.map((id) => ({ key: spell(id), id, at, flips }));
+      await app.send('visits', visits, 'key');
+      const accounts = visits.map((visit) => ({ ...visit, plan: at - START, parent: (visit.id + 1) % 60 }));
+      if (outputs.includes('parents')) await app.send('accounts', flips ? accounts.slice(0, 30) : accounts, 'key');
+    }
+    const old = app.start(released('json-keys'), 'disk');
+    await send(START, false);
+    await app.drained(['visits', 'accounts']);
+    expect(await old.stop()).toBe(0);
+
+    await send(START + 1, true);
+    const next = app.start(current('json-keys'), 'disk', '--until-caught-up');
+    await app.until(() => expect(next.status, next.logs).toBe(0));
+    await send(START + 2, false);
+    await app.finish(current('json-keys'), 'empty');
+
+    // One row for each key shows that the outputs' keys have kept their text, too.
+    for (const name of outputs) {
+      const values = lastRows(await app.read(name)).map(({ value }) => value);
+      expect.soft(values, name).toEqual(ids.map(() => (name === 'parents' ? [2, 2] : 3)));
+    }
+  });
+});
+
 describe('in a group of both versions', () => {
   const REFUSED = { status: 1, logs: expect.stringContaining('WEIR_NEWER_FORMAT') };
 

@@ -4,6 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { bytes, double, int32, int64, json, nullable, safeInt64, string } from 'weir-streams';
 import { z } from 'zod';
 import { codecOf } from '../../src/serde/codec.js';
+import { alphabetical, withFieldOrder } from '../../src/serde/json-key.js';
 import { regrouped } from '../../src/serde/regrouped.js';
 
 const hex = (serde, value) => Buffer.from(serde.serialize(value)).toString('hex');
@@ -44,7 +45,8 @@ describe('the built-in serdes', () => {
       const wire = Buffer.from(serde.serialize(value));
       const batch = Buffer.concat([Buffer.from('ab'), wire, Buffer.from('c')]);
       expect(Buffer.from(codec.encode(value))).toEqual(wire);
-      expect(codec.encodeKey(value)).toBe(wire.toString('latin1'));
+      const asKey = serde.format === 'json' ? Buffer.from(serde.serialize(withFieldOrder(value, alphabetical))) : wire;
+      expect(codec.encodeKey(value)).toBe(asKey.toString('latin1'));
       expect([
         serde.deserialize(wire),
         codec.read(batch, 2, batch.length - 1),

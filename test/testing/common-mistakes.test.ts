@@ -127,9 +127,9 @@ it.each([
     /^WEIR_BAD_RESULT: .*flatMap gave a timestamp or headers/,
   ],
   [
-    'a number for a group',
-    () => run((stream) => stream.groupBy((order) => order.cents).count({ name: 'n' })),
-    /The key cannot be written\. .*got a number\. A new key must be a string, unless the operation that sets it gives a `key` serde/,
+    'a Map for a group',
+    () => run((stream) => stream.groupBy(() => new Map()).count({ name: 'n' })),
+    /The key cannot be written\. .*an instance of Map.*give a serde that can keep it/,
   ],
   [
     'a tombstone in a stream',
@@ -287,9 +287,9 @@ it('warns of a result that nothing uses, but not of an unwanted branch or a peek
 });
 
 it.each([
-  ['kept as they are', (stream) => stream, [expect.stringContaining('other JSON than weir writes')]],
-  ['repartitioned first', (stream) => stream.repartition({ name: 'again' }), []],
-])('warns of keys that their schema cuts down only where it matters: %s', async (_, before, expected) => {
+  ['kept as they are', (stream) => stream],
+  ['repartitioned first', (stream) => stream.repartition({ name: 'again' })],
+])('finds keys that their schema cuts down: %s', async (_, before) => {
   const rows = topic('rows', { key: json(z.object({ id: z.number() })), value: string() });
   const warnings = [];
   const logger = { ...silentLogger, warn: (_, message) => warnings.push(message) };
@@ -299,5 +299,7 @@ it.each([
     rows,
     [1, 2, 3, 4, 5, 6, 7, 8].map((id) => ({ key: { schema: {}, id }, value: 'row' })),
   );
-  expect(warnings).toEqual(expected);
+  const store = app.store(keyValueStore('rows', { key: json(), value: string() }));
+  expect(await Promise.all([1, 2, 3, 4, 5, 6, 7, 8].map((id) => store.get({ id })))).toEqual(Array(8).fill('row'));
+  expect(warnings).toEqual([]);
 });

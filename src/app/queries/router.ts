@@ -1,10 +1,11 @@
 import { backoff, type Clock, sleep } from '../../core/clock.js';
 import { isWeirError, quote, reasonOf, WeirError } from '../../core/errors.js';
+import type { KeyPartitioner } from '../../core/partitioners.js';
 import { tasksOfStore } from '../../runtime/worker/committed-reader.js';
 import type { Worker } from '../../runtime/worker/worker.js';
 import type { StoreSpec } from '../../topology/node.js';
 import type { CallPeer } from '../peers/requests.js';
-import { answer, type Query, unavailable } from './answer.js';
+import { answer, type Query, storeNamed, unavailable } from './answer.js';
 
 /** How long a query waits for a rebalance or a restore. */
 const PATIENCE_MS = 3000;
@@ -18,6 +19,15 @@ export interface Asker {
   checkOpen(): void;
 }
 
+/** Where a store's rows are. */
+export interface Location {
+  readonly store: StoreSpec;
+  /** A global table counts as one. */
+  readonly partitions: number;
+  /** Undefined if a key may lie in any of them. */
+  readonly partitioner: KeyPartitioner | undefined;
+}
+
 /** Takes queries to whichever instance owns their partition. */
 export class Router {
   readonly #asker: Asker;
@@ -26,19 +36,26 @@ export class Router {
     this.#asker = asker;
   }
 
-  /** A global table counts as one. */
-  partitionsOf(spec: StoreSpec): Promise<number> {
+  /** The store as it is deployed, where its JSON keys may have a spelling of their own. Until then, as it is given. */
+  deployed(spec: StoreSpec): StoreSpec {
+    const { worker } = this.#asker;
+    return worker ? storeNamed(worker.env.deployment.plan, spec.name) : spec;
+  }
+
+  locate(spec: StoreSpec): Promise<Location> {
     return this.#patiently(spec.name, 0, () => {
       const { worker } = this.#asker;
       if (worker === undefined) throw unavailable(spec.name, 0, 'is not open yet');
-      return Promise.resolve(tasksOfStore(worker, spec)?.length ?? 1);
+      const store = this.deployed(spec);
+      const partitioner = worker.env.deployment.placement.partitionerOf(store);
+      return Promise.resolve({ store, partitions: tasksOfStore(worker, store)?.length ?? 1, partitioner });
     });
   }
 
   ask(spec: StoreSpec, query: Query): Promise<unknown> {
     return this.#patiently(spec.name, query.partition, (deadline) => {
       const { worker } = this.#asker;
-      const task = worker && tasksOfStore(worker, spec)?.[query.partition];
+      const task = worker && tasksOfStore(worker, this.deployed(spec))?.[query.partition];
       const seats = worker?.term?.mandate.seats ?? [];
       const owner = task && seats.find(({ active }) => active.includes(task.id));
       if (!owner || owner.processId === worker.env.processId) return answer(worker, query);

@@ -1,6 +1,7 @@
 import type { ByteString } from '../../core/bytes.js';
 import { partitionOf } from '../../core/key-hash.js';
 import { keyEncoder } from '../../operators/stores/key-encoder.js';
+import { checkBounds } from '../../operators/stores/scan.js';
 import { fromIterable, type Sequence } from '../../pull/sequence.js';
 import { codecOf } from '../../serde/codec.js';
 import type { StoreSpec } from '../../topology/node.js';
@@ -23,15 +24,17 @@ const SCANS = new Set(['entries', 'keys', 'values']);
 /** The options of a scan that are keys. */
 export const SCAN_BOUNDS = ['prefix', 'gte', 'lt', 'after'] as const;
 const PAGE_ITEMS = 4096;
+const ASKED_AT_ONCE = 16;
 
 /**
- * Each method that is no scan takes the key first, which decides the partition. A call is first made on no rows, so
+ * Each method that is no scan takes the key first, which decides the partition. Where a key may lie elsewhere, as in a
+ * transformer's store, a miss is asked of the others too. A call is first made on no rows, so
  * that its arguments are checked as in a transformer, and before JSON has changed them.
  */
 export function storeClient(spec: StoreSpec, router: Router): unknown {
   const empty = emptyReader(spec);
   const scan = (method: string) => (options?: ScanOptions<unknown>) => {
-    empty[method]!(options);
+    emptyReader(router.deployed(spec))[method]!(options);
     return scanStore(spec, router, method, options ?? {}).map(([, item]) => item);
   };
   const lookUp =
@@ -52,12 +55,20 @@ async function askByKey(
   key: unknown,
   rest: unknown[],
 ): Promise<unknown> {
-  const bytes = keyEncoder(spec)(key);
-  const partition = partitionOf(codecOf(spec.key).placedBy?.(bytes) ?? bytes, await router.partitionsOf(spec));
-  return unpack(
-    await router.ask(spec, { store: spec.name, partition, method, args: pack([wrapKey(bytes), ...rest]) }),
-    spec,
-  );
+  const { store, partitions, partitioner } = await router.locate(spec);
+  const bytes = keyEncoder(store)(key);
+  const args = pack([wrapKey(bytes), ...rest]);
+  const ask = async (partition: number): Promise<unknown> =>
+    unpack(await router.ask(store, { store: store.name, partition, method, args }), store);
+  const home = (partitioner ?? partitionOf)(codecOf(store.key).placedBy?.(bytes) ?? bytes, partitions);
+  const isFound = (answer: unknown): boolean =>
+    method === 'fetch' ? (answer as unknown[]).length > 0 : answer !== undefined;
+  const answer = await ask(home);
+  if (partitioner || isFound(answer)) return answer;
+  const others = Array.from({ length: partitions }, (_, partition) => partition).filter((one) => one !== home);
+  const answers = fromIterable(others).mapAsync(ask, { concurrency: ASKED_AT_ONCE });
+  const [found = answer] = await answers.filter(isFound).take(1).toArray();
+  return found;
 }
 
 /** Each item comes with its row's key. A scan that is given one as `past` goes on from there. */
@@ -72,12 +83,12 @@ export function scanStore(
   // The partitions take anything truthy for true, and the merge must agree with them.
   const reverse = Boolean(options.reverse);
   const bounds = SCAN_BOUNDS.filter((bound) => options[bound] !== undefined);
-  const args = pack([
-    { reverse, ...Object.fromEntries(bounds.map((bound) => [bound, wrapKey(keyEncoder(spec)(options[bound]))])) },
-  ]);
 
   async function* merged(): AsyncGenerator<readonly [ByteString, unknown]> {
-    const partitions = await router.partitionsOf(spec);
+    const { store, partitions } = await router.locate(spec);
+    checkBounds(store, options);
+    const wrapped = bounds.map((bound) => [bound, wrapKey(keyEncoder(store)(options[bound]))]);
+    const args = pack([{ reverse, ...Object.fromEntries(wrapped) }]);
     const size = Math.max(1, Math.min(limit, Math.ceil(PAGE_ITEMS / partitions)));
     const lanes = Array.from({ length: partitions }, (_, partition) => ({
       partition,

@@ -29,6 +29,8 @@ export interface FileRecord {
   readonly inlet: Inlet;
   readonly key: ByteString | null;
   readonly value: Payload | null;
+  /** If the topic's partitioner needs them. */
+  readonly decoded?: { readonly key: unknown; readonly value: unknown };
   /** The one that the file gave. */
   readonly timestamp: number | undefined;
   /** The one that the topology will see, if the record has one at all. A global table takes no heed of it. */
@@ -138,7 +140,7 @@ function withKey(inlet: Inlet, wire: Payload | null, value: unknown, parts: Part
   let key: unknown, bytes: ByteString | null;
   try {
     key = (derives ? spec.keyOf(value) : null) ?? null;
-    bytes = key === null ? null : keyCodec.encodeKey(key);
+    bytes = key === null ? null : toByteString(keyCodec.encode(key));
   } catch (error) {
     throw refusal("the topic's keyOf gave no key for it", error);
   }
@@ -167,7 +169,9 @@ function withTime(
     }
     eventTime = Math.floor(eventTime);
   }
-  return { inlet, key: keyBytes, value: wire, timestamp, eventTime: inlet.global ? undefined : eventTime, headers };
+  if (inlet.global) eventTime = undefined;
+  const decoded = typeof inlet.spec.partitioner === 'function' ? { key, value } : undefined;
+  return { inlet, key: keyBytes, value: wire, decoded, timestamp, eventTime, headers };
 }
 
 /** A function's source names the field that it reads. */

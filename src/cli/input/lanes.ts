@@ -29,7 +29,7 @@ export interface Lane {
 }
 
 /** The user's topics that a graph reads: those of global tables first, then those of tables, then the streams. */
-export function inletsOf({ nodes }: Graph): Inlet[] {
+export function inletsOf({ declared: nodes }: Graph): Inlet[] {
   const globals = nodes.flatMap((node) => node.globals ?? []).map(({ topic }) => topic);
   const read = nodes.flatMap((node) => node.reads ?? []).filter((spec) => !spec.internal);
   return [...new Set([...globals, ...read])]

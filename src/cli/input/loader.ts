@@ -1,5 +1,4 @@
 import { reasonOf, WeirError } from '../../core/errors.js';
-import { partitionOf } from '../../core/key-hash.js';
 import type { Logger } from '../../core/logger.js';
 import { NO_HEADERS, type Origin } from '../../core/record.js';
 import { BatchWriter } from '../../log/batch/batch-writer.js';
@@ -7,6 +6,7 @@ import type { Partition, Writer } from '../../log/log.js';
 import type { Sink } from '../../operators/operator.js';
 import type { DeployedTopic } from '../../runtime/deploy/deployment.js';
 import { writeDeadLetter } from '../../runtime/task/bad-record.js';
+import { type PlaceRecord, placing } from '../../topology/partitioner.js';
 import type { ErrorPolicy } from '../../topology/graph.js';
 import type { FileRecord, Inlet } from './file-record.js';
 import { placeIn } from './input-file.js';
@@ -40,12 +40,16 @@ export class Loader {
   setAside = 0;
 
   readonly #options: LoaderOptions;
+  readonly #placings: ReadonlyMap<Inlet, PlaceRecord>;
   #piles = new Map<DeployedTopic, Pile[]>();
   #sent: Pile[] = [];
   #keyless = 0;
 
   constructor(options: LoaderOptions) {
     this.#options = options;
+    this.#placings = new Map(
+      [...options.topics].map(([inlet, topic]) => [inlet, placing(inlet.spec, topic.partitions)]),
+    );
   }
 
   /** Throws for a record that its topic would refuse, unless the policy says otherwise. */
@@ -53,14 +57,15 @@ export class Loader {
     const { inlet, key, value, headers } = record;
     const topic = this.#options.topics.get(inlet)!;
     const timestamp = record.timestamp ?? this.#options.defaultTime();
+    let partition: number | undefined;
     try {
       topic.rules.check(key, value, timestamp, headers);
+      partition = this.#placings.get(inlet)!(key, record.decoded?.key, record.decoded?.value);
     } catch (cause) {
       const entry = { line, text: value?.toString() ?? 'null', value };
       return this.refuse({ file, entry, inlet, reason: reasonOf(cause).replace(/\.$/, ''), cause });
     }
-    const hash = key === null ? undefined : partitionOf(inlet.keyCodec.placedBy?.(key) ?? key, topic.partitions);
-    const pile = this.#pile(topic, hash ?? this.#keyless++ % topic.partitions);
+    const pile = this.#pile(topic, partition ?? this.#keyless++ % topic.partitions);
     this.bytes += pile.writer.append(key, value, timestamp, headers);
     pile.files.push(file);
     pile.lines.push(line);

@@ -4,10 +4,10 @@ import type { StreamRecord } from '../../core/record.js';
 import { codecOf } from '../../serde/codec.js';
 import type { Response } from '../../serde/foreign-key.js';
 import type { ForeignKeyJoinNode } from '../../topology/join-nodes.js';
+import { placing } from '../../topology/partitioner.js';
 import { codecsOf } from '../../topology/topic.js';
 import { derive, produced } from '../callback.js';
 import type { Operator, Scope, Step } from '../operator.js';
-import { partitionFor } from '../sink.js';
 import type { Change } from '../tables/change.js';
 import { table } from '../tables/table.js';
 import { openView } from '../tables/views.js';
@@ -31,6 +31,7 @@ export function foreignKeyJoin(node: ForeignKeyJoinNode, next: Step, scope: Scop
   const { encodeKey } = codecOf(resultSpec.key);
   const codecs = codecsOf(topic);
   const sink = scope.sink(topic);
+  const place = placing(topic, sink.partitions);
   const dropEarlier = scope.dropCounter('out-of-order');
   const dropStale = scope.dropCounter('stale');
 
@@ -41,7 +42,7 @@ export function foreignKeyJoin(node: ForeignKeyJoinNode, next: Step, scope: Scop
     wanted: boolean,
   ): void => {
     const value = codecs.value.encodeExact({ wanted, ticket, partition: scope.partition, leftKey });
-    sink.write(to, value, cause.timestamp, cause.headers, partitionFor(codecs.key, to, sink));
+    sink.write(to, value, cause.timestamp, cause.headers, place(to));
   };
   const emit = (cause: StreamRecord, key: ByteString, left: unknown, right: unknown): Pending => {
     const exists = left !== null && (right !== null || type === 'left');

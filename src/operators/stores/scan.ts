@@ -1,7 +1,8 @@
-import type { ByteString } from '../../core/bytes.js';
+import { type ByteString, toByteString } from '../../core/bytes.js';
 import { quote, WeirError } from '../../core/errors.js';
 import { knownOptions } from '../../core/known-options.js';
 import { fromBatches, type Sequence } from '../../pull/sequence.js';
+import { codecOf, jsonKeysOf } from '../../serde/codec.js';
 import type { ByteReader, Entry, KeyRange } from '../../state/byte-store.js';
 import { justAfter, prefixEnd } from '../../state/key-parts.js';
 import type { StoreSpec } from '../../topology/node.js';
@@ -29,12 +30,27 @@ export function scanRows<T>(
       `The keys of the store ${quote(spec.name)} are JSON, which a prefix cannot match. Use ${spec.kind === 'key-value' ? 'gte and lt' : 'fetch() for one key'}, or string() keys.`,
     );
   }
+  checkBounds(spec, bounds);
   const range = rangeOf(bounds, keyEncoder(spec));
   const empty = range.lt !== undefined && range.lt <= (range.gte ?? '');
   return fromBatches(() => reader.scan(range))
     .filter(({ key }) => !isLeftOut(key))
     .take(empty ? 0 : limit)
     .map(decode);
+}
+
+/** A range of JSON keys goes by their fields in the stored order. A bound in another order is meant for another range. */
+export function checkBounds({ key: serde, name }: StoreSpec, { gte, lt }: ScanOptions<unknown>): void {
+  if (!jsonKeysOf(serde)) return;
+  const { encode, encodeKey } = codecOf(serde);
+  const differs = (key: unknown): boolean =>
+    key !== undefined && key !== null && toByteString(encode(key)) !== encodeKey(key);
+  if (!differs(gte) && !differs(lt)) return;
+  throw new WeirError(
+    'WEIR_BAD_ARGUMENT',
+    `The keys of the store ${quote(name)} are sorted by their fields in another order than this bound has. Give the ` +
+      'fields in the order that a scan shows. To sort by another field first, make each key an array.',
+  );
 }
 
 function rangeOf(options: ScanOptions<unknown>, encodeKey: (key: unknown) => ByteString): KeyRange {

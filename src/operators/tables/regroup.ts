@@ -1,15 +1,16 @@
 import type { ByteString } from '../../core/bytes.js';
 import type { Regrouped } from '../../serde/regrouped.js';
+import { placing } from '../../topology/partitioner.js';
 import type { RegroupNode } from '../../topology/table-nodes.js';
 import { codecsOf } from '../../topology/topic.js';
 import { produced } from '../callback.js';
 import type { Scope, Step } from '../operator.js';
-import { partitionFor } from '../sink.js';
 import type { Change } from './change.js';
 
 export function regroup({ select, writes: [topic] }: RegroupNode, scope: Scope): Step {
   const codecs = codecsOf(topic);
   const sink = scope.sink(topic);
+  const place = placing(topic, sink.partitions);
   const dropEarlier = scope.dropCounter('out-of-order');
   const dropKeyless = scope.dropCounter('null-key');
   const groupOf = (value: unknown, key: unknown): ByteString | null => {
@@ -17,7 +18,7 @@ export function regroup({ select, writes: [topic] }: RegroupNode, scope: Scope):
     return group === null ? null : codecs.key.encodeKey(group);
   };
   const write = (group: ByteString, value: Regrouped, { timestamp, headers }: Change): void =>
-    sink.write(group, codecs.value.encodeExact(value), timestamp, headers, partitionFor(codecs.key, group, sink));
+    sink.write(group, codecs.value.encodeExact(value), timestamp, headers, place(group));
 
   return (record) => {
     const change = record as Change;

@@ -3,23 +3,22 @@ import { MARK_NAMES } from '../../operators/operator.js';
 import { deadEnds } from '../../topology/dead-ends.js';
 import type { Graph } from '../../topology/graph.js';
 import type { TopicSpec } from '../../topology/node.js';
-import type { Plan, Stage } from '../../topology/plan.js';
+import type { Stage } from '../../topology/plan.js';
 import { markKey } from '../commit/offset-metadata.js';
 import { flowOf } from '../time/flow.js';
 import type { DeployedTopic, Deployment } from './deployment.js';
 import { changelogName, taskId, topicName } from './naming.js';
-import { keyWatches } from './key-watch.js';
 import { type Cluster, createTopics, topicsWithRules, prepareSerdes } from './prepare-topics.js';
 import { survey } from './survey.js';
 import { type Manifest, manifestWith } from '../upgrade/manifest.js';
 import { manifestTopic, replaceManifest, type Revision } from '../upgrade/manifest-topic.js';
 
-/** Checks the cluster's topics against the plan, and creates those that are weir's to create. */
-export async function deploy(graph: Graph, plan: Plan, cluster: Cluster): Promise<Deployment> {
+/** Checks the cluster's topics against the topology, and creates those that are weir's to create. */
+export async function deploy(given: Graph, cluster: Cluster): Promise<Deployment> {
   const { log, settings, logger } = cluster;
   let installed: Installed | undefined;
-  while (!(installed = await install(plan, cluster)));
-  const { manifest, bindings, ledger, topics } = installed;
+  while (!(installed = await install(given, cluster)));
+  const { graph, plan, placement, manifest, bindings, ledger, topics } = installed;
   const topic = (spec: TopicSpec): DeployedTopic => topics.get(topicName(spec, settings))!;
   for (const { label } of deadEnds(graph)) {
     logger.warn({ node: label }, `Nothing uses what ${quote(label)} gives. Go on from its result, as with .to(topic)`);
@@ -36,12 +35,12 @@ export async function deploy(graph: Graph, plan: Plan, cluster: Cluster): Promis
       foreignMarks,
     }));
   });
-  const watches = keyWatches(plan, topic, logger);
   const { onError } = settings;
   return {
     graph,
     plan,
     flow: flowOf(plan),
+    placement,
     manifest,
     bindings,
     ledger,
@@ -49,20 +48,19 @@ export async function deploy(graph: Graph, plan: Plan, cluster: Cluster): Promis
     topic,
     changelog: (store) => topics.get(changelogName(store, settings))!,
     clusterId: await log.clusterId(),
-    keyWatch: (spec) => watches.get(spec),
     deadLetters: typeof onError === 'string' ? undefined : (await topicsWithRules([onError.deadLetter], cluster))[0],
   };
 }
 
-interface Installed extends Pick<Deployment, 'manifest' | 'bindings' | 'ledger'> {
+interface Installed extends Pick<Deployment, 'graph' | 'plan' | 'placement' | 'manifest' | 'bindings' | 'ledger'> {
   readonly topics: ReadonlyMap<string, DeployedTopic>;
 }
 
 /** Undefined if the cluster has changed since it was checked, as when another instance starts at the same moment. */
-async function install(plan: Plan, cluster: Cluster): Promise<Installed | undefined> {
+async function install(given: Graph, cluster: Cluster): Promise<Installed | undefined> {
   const { log, settings, logger, clock } = cluster;
-  const found = await survey(plan, cluster);
-  const { missing, manifest, bindings, upgrade } = found;
+  const found = await survey(given, cluster);
+  const { graph, plan, placement, missing, manifest, bindings, upgrade } = found;
   const written = new Set(plan.stages.flatMap((stage) => stage.outputs));
   const use = { signal: cluster.ended, logger };
   await Promise.all(
@@ -98,7 +96,7 @@ async function install(plan: Plan, cluster: Cluster): Promise<Installed | undefi
   if (!(await store(base, { ...upgrade.next, bindings, ledger }))) return undefined;
   for (const { description } of upgrade.harmless) logger.info({ change: description }, 'The topology has changed');
   for (const loss of found.accepted) logger.warn({ loss }, 'Going on in spite of a loss, as the settings say');
-  return { manifest, bindings, ledger, topics };
+  return { graph, plan, placement, manifest, bindings, ledger, topics };
 }
 
 function marksOutside(stage: Stage, { nodes }: Graph): Set<string> {

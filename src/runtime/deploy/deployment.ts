@@ -3,7 +3,7 @@ import type { Graph } from '../../topology/graph.js';
 import type { StoreSpec, TopicSpec } from '../../topology/node.js';
 import type { Plan, Stage } from '../../topology/plan.js';
 import type { Flow } from '../time/flow.js';
-import type { KeyWatch } from './key-watch.js';
+import type { Placement } from '../keys/placement.js';
 import type { Binding } from '../upgrade/bindings.js';
 import type { Ledger } from '../upgrade/ledger.js';
 import type { Manifest } from '../upgrade/manifest.js';
@@ -33,6 +33,7 @@ export interface Deployment {
   readonly graph: Graph;
   readonly plan: Plan;
   readonly flow: Flow;
+  readonly placement: Placement;
   readonly manifest: Manifest;
   readonly bindings: readonly Binding[];
   /** As it was at the start. */
@@ -42,6 +43,4 @@ export interface Deployment {
   readonly deadLetters: DeployedTopic | undefined;
   topic(spec: TopicSpec): DeployedTopic;
   changelog(store: StoreSpec): DeployedTopic;
-  /** For the user's topics only, since weir places the keys of its own. */
-  keyWatch(spec: TopicSpec): KeyWatch | undefined;
 }

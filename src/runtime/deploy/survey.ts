@@ -1,5 +1,10 @@
 import type { NewTopic } from '../../log/log.js';
-import type { Plan } from '../../topology/plan.js';
+import type { Graph } from '../../topology/graph.js';
+import { localName } from '../../topology/names.js';
+import { type Plan, plan as planOf } from '../../topology/plan.js';
+import { adoptKeys } from '../keys/adopt.js';
+import { refuseMovedRows } from '../keys/moved-rows.js';
+import { type Placement, placementOf } from '../keys/placement.js';
 import { type Binding, bindingsOf, reviewMoves } from '../upgrade/bindings.js';
 import { type Ledger, withTopics } from '../upgrade/ledger.js';
 import { deployed, type Manifest, manifestOf } from '../upgrade/manifest.js';
@@ -17,6 +22,10 @@ import { checkOwnTopics } from './topic-settings.js';
 export interface Survey {
   /** What was judged. */
   readonly base: Revision;
+  /** The topology, as it fits the keys that are stored. */
+  readonly graph: Graph;
+  readonly plan: Plan;
+  readonly placement: Placement;
   /** The topics that a start would create. */
   readonly missing: readonly NewTopic[];
   readonly manifest: Manifest;
@@ -29,15 +38,18 @@ export interface Survey {
 }
 
 /** Every check of a start. It changes nothing, so `weir check` can make it too, and a refused start leaves no trace. */
-export function survey(plan: Plan, cluster: Cluster): Promise<Survey> {
+export function survey(given: Graph, cluster: Cluster): Promise<Survey> {
   const { log, settings } = cluster;
-  checkRenames(plan, settings);
+  const defined = planOf(given);
+  checkRenames(defined, settings);
   return judgeLatest(log, settings.appId, async (base) => {
     const stored = deployed(base.manifest);
-    const bindings = bindingsOf(plan, settings);
+    const bindings = bindingsOf(defined, settings);
     const moves = reviewMoves(await storedBindings(log, settings.appId, base.manifest), bindings, settings);
     refuseUnfinishedReset(stored, settings.appId);
 
+    const graph = await adoptKeys(given, { log, settings, manifest: stored });
+    const plan = planOf(graph);
     const before = await storedLedger(plan, stored, cluster);
     // First, since a broker may have made a changelog again by itself, with any settings and one partition.
     const changelogs = await reviewChangelogs(plan, before.ledger, cluster);
@@ -47,6 +59,9 @@ export function survey(plan: Plan, cluster: Cluster): Promise<Survey> {
     const upgrade = await reviewUpgrade(stored, manifest, log, settings);
     const inputs = await reviewInputs(plan, { ledger: before.ledger, counts, moves }, cluster);
 
+    if (stored) await refuseMovedRows(graph, { stored, wanted: manifest }, log, settings);
+    const placement = await placementOf(graph, (topic) => counts.get(localName(topic))!, cluster);
+
     const accepted = [...before.accepted, ...changelogs.accepted, ...inputs.accepted];
     const ledger: Ledger = {
       ...withTopics(before.ledger, [...changelogs.topics, ...inputs.topics]),
@@ -55,7 +70,18 @@ export function survey(plan: Plan, cluster: Cluster): Promise<Survey> {
       atLeastOnce: changelogs.atLeastOnce,
     };
     const letters = (await deadLetters(plan, cluster)).filter(({ name }) => !missing.some((one) => one.name === name));
-    return { base, missing: [...missing, ...letters], manifest, bindings, upgrade, ledger, accepted };
+    return {
+      base,
+      graph,
+      plan,
+      placement,
+      missing: [...missing, ...letters],
+      manifest,
+      bindings,
+      upgrade,
+      ledger,
+      accepted,
+    };
   });
 }
 

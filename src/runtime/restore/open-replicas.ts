@@ -1,4 +1,5 @@
 import { layoutOf } from '../../operators/layouts.js';
+import { jsonKeysOf } from '../../serde/codec.js';
 import type { GlobalSpec, StoreSpec } from '../../topology/node.js';
 import { endKey } from '../commit/offset-metadata.js';
 import type { Progress } from '../commit/progress.js';
@@ -57,7 +58,7 @@ export function storeOfGlobal(env: Environment, global: GlobalSpec): Wanted {
     topic,
     partitions,
     committedEnd: undefined,
-    lineage: lineageOf(env.deployment, topic, global.store, global.topic.value.format),
+    lineage: lineageOf(env.deployment, topic, global.store, madeFrom(global)),
     rowsOf: globalRows(env, global),
   };
 }
@@ -119,4 +120,9 @@ async function openReplica(
   });
   const store = storage.store(spec.name, partition, layoutOf(spec));
   return new Replica({ spec, topic, store, lineage, strands, rowsOf, clock });
+}
+
+/** A global table's JSON keys are written anew from its topic, so a disk that has them in another order is not used. */
+function madeFrom({ topic, store }: GlobalSpec): string {
+  return topic.value.format + (jsonKeysOf(store.key) ? ',sorted-keys' : '');
 }

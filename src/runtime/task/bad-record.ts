@@ -23,6 +23,7 @@ export function isNeverSkipped(error: unknown): boolean {
     error,
     'WEIR_STATE_DAMAGED',
     'WEIR_DISK_FAILED',
+    'WEIR_MISPLACED_KEYS',
     'WEIR_SHARED_TRANSFORMER',
     'WEIR_UNEXPECTED_PROMISE',
     'WEIR_UNKNOWN_STORE',

@@ -7,7 +7,7 @@ import { recordDecoder } from '../../operators/decode.js';
 import type { Moment } from '../../operators/event-time.js';
 import type { Feed } from '../../pull/channel.js';
 import type { InputProgress } from '../commit/offset-metadata.js';
-import type { KeyWatch } from '../deploy/key-watch.js';
+import type { KeyCheck } from '../keys/placement.js';
 import { type Bound, UNBOUNDED } from '../time/horizon.js';
 import { WrongClocks } from '../time/wrong-clocks.js';
 import { Input, type InputParts } from './input.js';
@@ -22,7 +22,7 @@ export class SourceInput extends Input {
   position: number;
 
   readonly #decode: ReturnType<typeof recordDecoder>;
-  readonly #keys: KeyWatch | undefined;
+  readonly #checkKey: KeyCheck | undefined;
   readonly #clocks: WrongClocks;
   /** The highest Kafka timestamp, if records are merged by those. */
   #kafkaTime: number | undefined;
@@ -42,7 +42,7 @@ export class SourceInput extends Input {
     const partition = { topic: this.topic, partition: this.partition };
     this.position = this.#chunkEnd = position;
     this.#decode = recordDecoder(this.spec);
-    this.#keys = env.deployment.keyWatch(this.spec);
+    this.#checkKey = env.deployment.placement.checkOf(this.spec);
     this.#clocks = new WrongClocks(env, this.spec, partition, signal);
     this.#kafkaTime = mergesBy === 'kafka' ? (committed.next ?? -1) : undefined;
     this.#placeless = !takesCuts && !sends;
@@ -86,7 +86,6 @@ export class SourceInput extends Input {
       this.#batches.forEach(giveBack);
       this.#batches = chunk?.batches ?? [];
       if (chunk === undefined) return false;
-      this.#keys?.sample(this.partition, chunk);
       this.#cursor = new RecordCursor(chunk.batches, chunk.from);
       this.#chunkEnd = chunk.next;
       this.stableEnd = chunk.stableEnd;
@@ -97,7 +96,7 @@ export class SourceInput extends Input {
   decode(origin: Origin): StreamRecord | Promise<StreamRecord> {
     if (this.decoding !== undefined) return this.decoding;
     const record = this.#decode(this.#cursor, origin);
-    return record instanceof Promise ? record.then((decoded) => this.#judge(decoded)) : this.#judge(record);
+    return record instanceof Promise ? record.then((decoded) => this.#admit(decoded)) : this.#admit(record);
   }
 
   moment(): Moment {
@@ -147,6 +146,14 @@ export class SourceInput extends Input {
 
   #timeWithHead(): number {
     return this.head !== undefined && this.#trusted ? Math.max(this.time, this.head.timestamp) : this.time;
+  }
+
+  #admit(record: StreamRecord): StreamRecord | Promise<StreamRecord> {
+    const checking = record.key === null ? undefined : this.#checkKey?.(record.key, this.#cursor, this.partition);
+    if (checking === undefined) return this.#judge(record);
+    const cursor = this.#cursor;
+    // If the input has been attached again meanwhile, nobody waits for this record.
+    return checking.then(() => (cursor === this.#cursor ? this.#judge(record) : record));
   }
 
   #judge(record: StreamRecord): StreamRecord | Promise<StreamRecord> {

@@ -87,7 +87,7 @@ function differencesOf(before: ManifestEntry, after: ManifestEntry): string[] {
 }
 
 function traitsOf(entry: ManifestEntry): Map<string, unknown> {
-  const { kind, key, value, partitions, settings, finals, tables, refersTo } = entry;
+  const { kind, key, value, partitions, partitioner = 'murmur2', settings, finals, tables, refersTo } = entry;
   const emit = finals ? 'close' : 'update';
   return new Map(
     Object.entries({
@@ -95,6 +95,7 @@ function traitsOf(entry: ManifestEntry): Map<string, unknown> {
       'key serde': key,
       'value serde': value,
       partitions,
+      partitioner,
       emit,
       tables: tables?.join(', '),
       'right table': refersTo?.join(', '),

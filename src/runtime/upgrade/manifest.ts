@@ -1,8 +1,11 @@
 import { quote, WeirError } from '../../core/errors.js';
+import { jsonKeysOf } from '../../serde/codec.js';
+import type { KeySpelling } from '../../serde/json-key.js';
 import { type Derivation, derivedStores } from '../../topology/derived-stores.js';
 import { feedsOf } from '../../topology/feeds.js';
 import { localName } from '../../topology/names.js';
 import type { StoreSpec, TopicSpec } from '../../topology/node.js';
+import { isNamed } from '../../topology/partitioner.js';
 import { type Plan, usersTopics } from '../../topology/plan.js';
 import { keySerdeOf } from '../../topology/topic.js';
 import { type Naming, topicName } from '../deploy/naming.js';
@@ -23,7 +26,7 @@ export interface Manifest {
   /** Sorted by `topic`. */
   readonly entries: readonly ManifestEntry[];
   /** The user's topics that the topology writes, by their actual names, with the topics whose records reach each. */
-  readonly outputs?: readonly { readonly topic: string; readonly from: Feeds }[];
+  readonly outputs?: readonly (Pick<ManifestEntry, 'topic' | 'spelling'> & { readonly from: Feeds })[];
   readonly bindings?: readonly Binding[];
   /** A manifest with `bindings` and no ledger only claims the app id, for a first start that has yet to create its topics. */
   readonly ledger?: Ledger;
@@ -52,6 +55,10 @@ export interface ManifestEntry extends Derivation {
   readonly inputs?: readonly string[];
   /** Of a windowed aggregate that emits only when a window closes. */
   readonly finals?: true;
+  /** Of JSON keys. Where it is missing, they are as they were given. */
+  readonly spelling?: KeySpelling;
+  /** Of a repartition topic that is not placed by murmur2. */
+  readonly partitioner?: string;
   /** The topology no longer has it, but its topic may still be there. */
   readonly retired?: true;
 }
@@ -77,6 +84,7 @@ export function manifestOf(plan: Plan, counts: ReadonlyMap<string, number>, nami
       role: 'store',
       name: store.name,
       ...storeTraits(store),
+      ...spellingOf(store),
       partitions: Math.max(...inputs.map((input) => counts.get(localName(input))!)),
       from: from(store),
       ...(KEEP_TIME.includes(store.kind) && { inputs: inputs.map(nameOf) }),
@@ -85,15 +93,25 @@ export function manifestOf(plan: Plan, counts: ReadonlyMap<string, number>, nami
     }));
   });
   const topics = plan.topics.flatMap((spec): ManifestEntry[] => {
-    const { internal: role, name, value } = spec;
+    const { internal: role, name, value, partitioner } = spec;
     const topic = localName(spec);
-    const formats = { key: keySerdeOf(spec).format, value: value.format };
+    const formats = {
+      key: keySerdeOf(spec).format,
+      value: value.format,
+      ...spellingOf(spec),
+      ...(isNamed(partitioner) && { partitioner }),
+    };
     return role ? [{ topic, role, name, ...formats, partitions: counts.get(topic)!, from: from(spec) }] : [];
   });
   const outputs = usersTopics(plan)
-    .map((spec) => ({ topic: nameOf(spec), from: from(spec) }))
+    .map((spec) => ({ topic: nameOf(spec), from: from(spec), ...spellingOf(spec) }))
     .filter((output) => Object.keys(output.from).length > 0);
   return manifestWith([...stores, ...topics], outputs);
+}
+
+function spellingOf({ key }: StoreSpec | TopicSpec): Pick<ManifestEntry, 'spelling'> {
+  const keys = key && jsonKeysOf(key);
+  return keys ? { spelling: keys.spelling } : {};
 }
 
 /** What gives a store's rows their meaning. */
@@ -152,6 +170,7 @@ function isEntry(json: unknown): boolean {
     topic === `${name}-${role === 'store' ? 'changelog' : role}` &&
     Number.isInteger(partitions) &&
     isFeeds(from) &&
+    isSpelling(entry.spelling) &&
     [inputs, tables, refersTo].every((names) => isListOf(names, isText)) &&
     typeof settings === 'object' &&
     settings !== null
@@ -159,8 +178,13 @@ function isEntry(json: unknown): boolean {
 }
 
 function isOutput(json: unknown): boolean {
-  const { topic, from } = (json ?? {}) as Partial<ManifestEntry>;
-  return isText(topic) && isFeeds(from);
+  const { topic, from, spelling } = (json ?? {}) as Partial<ManifestEntry>;
+  return isText(topic) && isFeeds(from) && isSpelling(spelling);
+}
+
+function isSpelling(json: unknown): boolean {
+  const { orders = [], exceptions = [] } = (json ?? {}) as KeySpelling;
+  return isListOf(orders, (order) => isListOf(order, isText)) && isListOf(exceptions, isText);
 }
 
 function isFeeds(json: unknown): boolean {

@@ -3,11 +3,11 @@ import { basename } from 'node:path';
 import { unlessAborted, untilAborted } from '../../core/abort.js';
 import { isWeirError, reasonOf } from '../../core/errors.js';
 import type { Graph } from '../../topology/graph.js';
-import type { Plan } from '../../topology/plan.js';
 import { deploy } from '../deploy/deploy.js';
 import { survey } from '../deploy/survey.js';
 import { requireSameTopics } from '../deploy/topic-ids.js';
 import type { Environment } from '../environment.js';
+import { planInPlace } from '../keys/adopt.js';
 import { persist } from '../persist.js';
 import { takeOver } from '../takeover/take-over.js';
 import { Worker } from './worker.js';
@@ -15,7 +15,6 @@ import { Worker } from './worker.js';
 /** The instance that the workers run for. */
 export interface Owner {
   readonly graph: Graph;
-  readonly plan: Plan;
   readonly instanceId: string | undefined;
   /** Aborts when it is told to stop. */
   readonly stopping: AbortSignal;
@@ -31,20 +30,21 @@ export interface Owner {
  * failure, or with the reason for stopping.
  */
 export async function runWorkers(given: Omit<Environment, 'deployment' | 'processId'>, owner: Owner): Promise<never> {
-  const { graph, plan, instanceId, stopping, ended } = owner;
+  const { graph, instanceId, stopping, ended } = owner;
   const { storage, logger } = given;
   const cluster = { ...given, ended };
   const processId = instanceId === undefined ? storage.processId : idOf(instanceId, basename(storage.directory));
   // Until a broker has answered, silence is more likely a wrong address than an outage.
   await unlessAborted(given.log.clusterId(), stopping);
+  const plan = await persist(cluster, stopping, () => planInPlace(graph, given.log, given.settings));
   await persist(cluster, stopping, () => takeOver(plan, cluster, stopping));
   for (;;) {
-    const deployment = await persist(cluster, stopping, () => deploy(graph, plan, cluster));
+    const deployment = await persist(cluster, stopping, () => deploy(graph, cluster));
     const env = { ...given, deployment, processId };
     let reason = await work(new Worker(env), owner);
     if (isWeirError(reason, 'WEIR_UNKNOWN_TOPIC')) {
       // The topic may be back already. If not, the checks of a start can say what went with it.
-      const explain = (): Promise<unknown> => requireSameTopics(env).then(() => survey(plan, cluster));
+      const explain = (): Promise<unknown> => requireSameTopics(env).then(() => survey(graph, cluster));
       await persist(cluster, stopping, explain).catch((error: unknown) => (reason = error));
     }
     if (!isWeirError(reason, 'WEIR_TOPICS_CHANGED')) throw reason;

@@ -1,0 +1,92 @@
+import { crc32 } from 'node:zlib';
+import { type ByteString, fromByteString } from '../../core/bytes.js';
+import { murmur2 } from '../../core/key-hash.js';
+import type { KeyPartitioner } from '../../core/partitioners.js';
+import type { KeyReader, KeySource } from './key-source.js';
+import { partitionerOf, type Sighting } from './known-partitioners.js';
+
+/** So many keys of one source show its partitioner. On two partitions, chance would fit them once in a million times. */
+const SAMPLE = 32;
+const MISSES = 3;
+/** Keys that follow no known partitioner are remembered, up to this many. That takes about 10 MB. */
+export const MOST_KEYS = 250_000;
+const SAMPLE_BYTES = 64 * 1024;
+const FOLLOW_BYTES = 512 * 1024;
+const MOST_ROUNDS = 32;
+
+/** A key that lies where its equals will not meet it. */
+export interface Misplaced {
+  readonly source: KeySource;
+  readonly partition: number;
+  readonly offset: number;
+}
+
+/**
+ * What a worker knows of where one group's keys lie. That is a partitioner, once one is given or has been recognised,
+ * and until then each key's partition. It learns from all the group's partitions, whoever processes them, so that every
+ * worker comes to the same verdict.
+ */
+export class Census {
+  partitioner: KeyPartitioner | undefined;
+  misplaced: Misplaced | undefined;
+
+  readonly #partitions: number;
+  readonly #seen = new Map<number, number>();
+  readonly #samples = new Map<KeySource, (Sighting & { readonly offset: number })[]>();
+  #readers: readonly KeyReader[];
+
+  /** Each reader is read at least once, and those of topics again whenever a key is new. */
+  constructor(partitions: number, readers: readonly KeyReader[], partitioner?: KeyPartitioner) {
+    this.#partitions = partitions;
+    this.#readers = readers;
+    this.partitioner = partitioner;
+  }
+
+  /** Whether a key lies right. Undefined if it is new: then `look`, and `note` it. */
+  judge(key: ByteString, partition: number): boolean | undefined {
+    if (this.partitioner) return this.partitioner(key, this.#partitions) === partition;
+    const home = this.#seen.get(fingerprint(key));
+    return home === undefined ? this.#isFull || undefined : home === partition;
+  }
+
+  note(source: KeySource, sighting: Sighting, offset: number): void {
+    const { key, partition } = sighting;
+    const verdict = this.judge(key, partition);
+    if (verdict === false) this.misplaced ??= { source, partition, offset };
+    if (verdict !== undefined) return;
+    this.#seen.set(fingerprint(key), partition);
+    const sample = this.#samples.get(source) ?? this.#samples.set(source, []).get(source)!;
+    if (sample.length < SAMPLE && sample.push({ ...sighting, offset }) === SAMPLE) this.#recognise(sample);
+  }
+
+  /** Reads on. While a known partitioner could explain all that it has seen, a little of each partition will do. */
+  async look(): Promise<void> {
+    for (let round = 0, more = true; more && round < MOST_ROUNDS; round++) {
+      more = false;
+      for (const reader of this.#readers) {
+        const visit = (sighting: Sighting, offset: number): void => this.note(reader.source, sighting, offset);
+        more = (await reader.readOn(round === 0 ? SAMPLE_BYTES : FOLLOW_BYTES, visit)) || more;
+      }
+      this.#readers = this.#readers.filter(({ source }) => !source.isStore);
+      if (this.partitioner || this.misplaced || this.#isFull) return;
+      if (partitionerOf([...this.#samples.values()].flat(), this.#partitions)) return;
+    }
+  }
+
+  get #isFull(): boolean {
+    return this.#seen.size >= MOST_KEYS;
+  }
+
+  #recognise(sample: readonly Sighting[]): void {
+    this.partitioner = partitionerOf(sample, this.#partitions, MISSES)?.pick;
+    if (this.partitioner === undefined) return;
+    for (const [source, sightings] of this.#samples) for (const at of sightings) this.note(source, at, at.offset);
+    this.#samples.clear();
+    this.#seen.clear();
+  }
+}
+
+/** 53 bits, so that a long key takes no more room than a short one. */
+function fingerprint(key: ByteString): number {
+  return (murmur2(key) >>> 11) * 2 ** 32 + crc32(fromByteString(key));
+}

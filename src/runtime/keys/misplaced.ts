@@ -1,0 +1,56 @@
+import { quote, WeirError } from '../../core/errors.js';
+import type { Log } from '../../log/log.js';
+import type { Partitioner } from '../../topology/node.js';
+import type { Misplaced } from './census.js';
+import { KeyReader, type KeySource } from './key-source.js';
+import { partitionerOf, type Sighting } from './known-partitioners.js';
+
+const SAMPLE_BYTES = 64 * 1024;
+/** Fewer keys may fit some partitioner by chance. */
+const KEYS_TO_TELL = 16;
+
+export interface Suspect {
+  readonly source: KeySource;
+  readonly declared: Partitioner | undefined;
+}
+
+/** Looks at each of the group's topics, for the lines that will make their keys meet. It shows no key. */
+export async function misplacedKeys(log: Log, at: Misplaced, suspects: readonly Suspect[]): Promise<WeirError> {
+  if (at.source.isStore) return misplacedRows(at.source.name);
+  const cures = new Map<string, string>();
+  for (const suspect of suspects) {
+    const cure = await cureFor(log, suspect);
+    if (cure !== undefined) cures.set(suspect.source.name, cure);
+  }
+  if (cures.size === 0) cures.set(at.source.name, ANY_PLACEMENT);
+  const lines = [
+    `A key in ${quote(at.source.topic.name)}, at partition ${at.partition} offset ${at.offset}, does not lie with its ` +
+      'equals, so a join, an aggregate or a store would miss it. Say how the keys are placed:',
+    ...[...cures].map(([name, cure]) => `- In topic(${quote(name)}, { ... }), write ${cure}.`),
+  ];
+  return new WeirError('WEIR_MISPLACED_KEYS', lines.join('\n'));
+}
+
+export function misplacedRows(store: string, { upgrading = false } = {}): WeirError {
+  const goOn = upgrading
+    ? `start once with acceptChanges (--accept-changes ${store})`
+    : 'give its topics a partitioner';
+  return new WeirError(
+    'WEIR_MISPLACED_KEYS',
+    `The rows of the store ${quote(store)} lie in other partitions than its records now go to, so they would be missed. ` +
+      'Undo the change of partitioner or repartition, if there was one. Or run "weir reset", which builds the state ' +
+      `again from the input. If those rows do not matter, ${goOn}.`,
+  );
+}
+
+const ANY_PLACEMENT =
+  "partitioner: 'unknown', and weir repartitions it. Its producers may place keys differently, or it has gained partitions";
+
+async function cureFor(log: Log, { source, declared = 'murmur2' }: Suspect): Promise<string | undefined> {
+  const sightings = new Map<string, Sighting>();
+  await new KeyReader(log, source).readOn(SAMPLE_BYTES, (at) => void sightings.set(`${at.partition} ${at.key}`, at));
+  const found = partitionerOf([...sightings.values()], source.topic.partitions);
+  if (sightings.size === 0 || found?.name === declared) return undefined;
+  if (found === undefined || sightings.size < KEYS_TO_TELL) return ANY_PLACEMENT;
+  return `partitioner: '${found.name}'. Its keys lie by ${found.about}`;
+}

@@ -1,0 +1,60 @@
+import { type ByteString, fromByteString, type Payload, toByteString } from '../core/bytes.js';
+import { builtIn, codecOf } from './codec.js';
+import { alphabetical, withFieldOrder } from './json-key.js';
+import { cannotDeserialize } from './refusal.js';
+import type { SomeSerde } from './serde.js';
+import { parseStored, stringifyStored } from './stored-json.js';
+import { string, textOfKey } from './string.js';
+
+/** No UTF-8 has this byte. The next one names the form, and a later release may add more. */
+const NOT_TEXT = 0xff;
+const NUMBER = '\xff\x01';
+const JSON_VALUE = '\xff\x02';
+const SIGN = 1n << 63n;
+const ALL_BITS = (1n << 64n) - 1n;
+
+const text = codecOf(string() as SomeSerde);
+const scratch = Buffer.alloc(8);
+
+/** A double, with its bits so turned that a scan gives numbers in their order. */
+function numberKey(key: number): ByteString {
+  scratch.writeDoubleBE(key === 0 ? 0 : key);
+  scratch.writeBigUInt64BE(scratch.readBigUInt64BE() ^ (key < 0 ? ALL_BITS : SIGN));
+  return NUMBER + scratch.toString('latin1');
+}
+
+function numberOf(bytes: ByteString): number {
+  scratch.write(bytes.slice(NUMBER.length), 'latin1');
+  const bits = scratch.readBigUInt64BE();
+  scratch.writeBigUInt64BE(bits ^ (bits < SIGN ? ALL_BITS : SIGN));
+  return scratch.readDoubleBE();
+}
+
+function encodeKey(key: unknown): ByteString {
+  if (typeof key === 'string') return text.encodeKey(key);
+  if (Number.isFinite(key)) return numberKey(key as number);
+  return JSON_VALUE + toByteString(stringifyStored(withFieldOrder(key, alphabetical)));
+}
+
+function decodeKey(bytes: ByteString): unknown {
+  if (bytes.charCodeAt(0) !== NOT_TEXT) return textOfKey(bytes);
+  if (bytes.startsWith(NUMBER) && bytes.length === NUMBER.length + 8) return numberOf(bytes);
+  if (bytes.startsWith(JSON_VALUE)) return parseStored(textOfKey(bytes.slice(JSON_VALUE.length)));
+  throw cannotDeserialize('the bytes are not UTF-8. Use the serde that wrote them, or bytes()');
+}
+
+const encode = (key: unknown): Payload => fromByteString(encodeKey(key));
+
+/** For a key whose serde nobody gave. Text has the bytes of `string()`, and all else that a store can hold comes back too. */
+export const DEFAULT_KEY: SomeSerde = builtIn<unknown>(
+  'string',
+  { encode, encodeExact: encode, encodeKey, anyKey: true },
+  {
+    read: (buffer, start, end) =>
+      end > start && buffer[start] === NOT_TEXT
+        ? decodeKey(buffer.toString('latin1', start, end))
+        : text.read(buffer, start, end),
+    decode: (payload) => decodeKey(toByteString(payload)),
+    decodeKey,
+  },
+);

@@ -1,0 +1,60 @@
+// JSON has many texts for one value. A key gets just one of them, so that equal keys have equal bytes.
+import { WeirError } from '../core/errors.js';
+import { MAX_JSON_DEPTH } from './json-check.js';
+import { isPlain } from './json-text.js';
+
+/** How keys are spelt where some were stored before weir chose their text. Otherwise fields are in alphabetical order. */
+export interface KeySpelling {
+  /** An object with just the fields of one of these lists has them in that order. */
+  readonly orders?: readonly (readonly string[])[];
+  /** The texts of keys that are stored in another order, or with blanks. */
+  readonly exceptions?: readonly string[];
+  /** Set if keys were placed by a field order that nothing shows. The order that they are given in must then do. */
+  readonly asGiven?: true;
+}
+
+/** From an object's field names to the order that they are written in. */
+export type FieldOrder = (names: string[]) => readonly string[];
+
+export const alphabetical: FieldOrder = (names) => names.sort();
+
+/** As many sets of fields as a spelling tells apart. */
+export const MOST_FIELD_SETS = 1000;
+
+export function fieldSetOf(names: readonly string[]): string {
+  return JSON.stringify(names.toSorted());
+}
+
+export function fieldOrderOf({ orders = [], asGiven }: KeySpelling): FieldOrder {
+  const known = new Map(orders.map((order) => [fieldSetOf(order), order]));
+  if (!asGiven) return known.size === 0 ? alphabetical : (names) => known.get(fieldSetOf(names)) ?? names.sort();
+  const given = new Map<string, string>();
+  return (names) => {
+    const [set, order] = [fieldSetOf(names), JSON.stringify(names)];
+    if (given.size < MOST_FIELD_SETS && !given.has(set)) given.set(set, order);
+    if (known.has(set) || (given.get(set) ?? order) === order) return known.get(set) ?? names;
+    throw new WeirError(
+      'WEIR_MISPLACED_KEYS',
+      "Keys come with the same fields in two orders, and a transformer's store lies by the order that they had when it " +
+        'was filled. Always give them in that order, or run "weir reset", after which any order will do.',
+    );
+  };
+}
+
+/** A copy of a key with every object's fields in order. What is not JSON is left for its writer to refuse. */
+export function withFieldOrder(key: unknown, order: FieldOrder, outer: unknown[] = []): unknown {
+  if (typeof key !== 'object' || key === null || outer.length > MAX_JSON_DEPTH || outer.includes(key)) return key;
+  if (!Array.isArray(key) && !isPlain(key)) return key;
+  const fields = key as Record<string, unknown>;
+  outer.push(key);
+  const copy = Array.isArray(key)
+    ? Array.from(key, (item) => withFieldOrder(item, order, outer))
+    : Object.fromEntries(
+        order(Object.keys(fields).filter((name) => fields[name] !== undefined)).map((name) => [
+          name,
+          withFieldOrder(fields[name], order, outer),
+        ]),
+      );
+  outer.pop();
+  return copy;
+}
