@@ -125,6 +125,16 @@ describe('a new key with no serde', () => {
     expect(await app.store(totals).keys({ gte: -2, lt: 11 }).toArray()).toEqual([-2, -0.5, 0, 2, 10]);
   });
 
+  it.each([
+    ['é', 'c3a9'],
+    [2, 'ff01c000000000000000'],
+    [-2, 'ff013fffffffffffffff'],
+    [{ b: true, a: 1 }, `ff02${Buffer.from('{"a":1,"b":true}').toString('hex')}`],
+  ])('has the bytes that it is stored with: %s', (key, hex) => {
+    expect(Buffer.from(DEFAULT_KEY.serialize(key)).toString('hex')).toBe(hex);
+    expect(DEFAULT_KEY.deserialize(Buffer.from(hex, 'hex'))).toEqual(key);
+  });
+
   it('is a bad record if it is NaN', async () => {
     const app = await start((builder) =>
       builder
