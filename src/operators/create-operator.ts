@@ -82,5 +82,7 @@ const OPERATORS: { readonly [Kind in Node['kind']]: Factory<Node & { readonly ki
 
 /** What one node does in one task. `next` takes its output to all its children. */
 export function createOperator(node: Node, next: Step, scope: Scope): Operator {
-  return (OPERATORS[node.kind] as Factory<Node>)(node, next, scope);
+  const { observe } = node;
+  const onward: Step = observe === undefined ? next : (record) => (observe(record), next(record));
+  return (OPERATORS[node.kind] as Factory<Node>)(node, onward, scope);
 }

@@ -1,8 +1,9 @@
-import { expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { defineTopology, json, session, sliding, string, topic, tumbling } from 'weir-streams';
 import { assembleApp } from '../../src/app/assemble-app.js';
 import { int32Part, int64Part } from '../../src/core/integer-parts.js';
 import { silentLogger } from '../../src/core/logger.js';
+import { RecordCursor } from '../../src/log/batch/record-cursor.js';
 import { EmbeddedCluster } from '../../src/log/embedded/cluster.js';
 import { batchOf } from '../log/log-fixture.js';
 
@@ -183,4 +184,44 @@ test("once weir has committed, its own state is no obstacle, though an offset is
   const { run } = await afterJava(topics, { next: [['a', '1', 105]] });
   const held = (stream) => count(stream).suppress({ name: 'held', wait: 5 });
   expect([await run(held), await run(held)]).toEqual([[], []]);
+});
+
+describe("the long integers in Java's JSON", () => {
+  const rows = (...values) => ({
+    'app-ids-changelog': { policy: 'compact', records: values.map((value, i) => [`k${i}`, value, 1]) },
+  });
+  const next = [
+    ['k0', '1', 105],
+    ['k1', '1', 106],
+  ];
+  const ids = (value) => (stream) =>
+    stream.groupByKey().aggregate({ name: 'ids', initial: {}, add: (total) => total, value });
+
+  test('are bigints, and are written back as JSON that Java reads', async () => {
+    const { run, log } = await afterJava(rows('{"id":1234567890123456789}', '{"id":-9007199254740993,"x":1.0E20}'), {
+      next,
+    });
+    expect(await run(ids(json()))).toEqual([
+      ['k0', { id: 1234567890123456789n }],
+      ['k1', { id: -9007199254740993n, x: 1e20 }],
+    ]);
+    const [{ batches, from }] = await log.fetch([{ topic: 'app-ids-changelog', partition: 0, offset: 2 }], {
+      maxBytes: 1000,
+      waitMs: 0,
+    });
+    const written = [];
+    for (const record = new RecordCursor(batches, from); record.next();) written.push(String(record.value()));
+    expect(written).toEqual([' {"id":1234567890123456789}', ' {"id":-9007199254740993,"x":1e+20}']);
+  });
+
+  test('stop the takeover if one could pass for a number of weir, until the serde says what they are', async () => {
+    const { run } = await afterJava(rows('{"id":1234567890123456789}', '{"id":1234567890123456800}'), { next });
+    await expect(run(ids(json()))).rejects.toThrow(
+      /WEIR_CANNOT_TAKE_OVER.*"app-ids-changelog" holds long integers.* offset 1/s,
+    );
+    expect(await run(ids({ ...json(), deserialize: (bytes) => json().deserialize(bytes) }))).toEqual([
+      ['k0', { id: 1234567890123456789n }],
+      ['k1', { id: 1234567890123456800n }],
+    ]);
+  });
 });

@@ -131,8 +131,7 @@ class Poller implements Duty {
     const [spec] = this.#node.stores;
     const row = this.#scope.store(spec).get(CURSOR_KEY);
     // A copy, or a `fetch` that changes its cursor in place would seem never to have moved.
-    if (row === undefined) return structuredClone(this.#node.start);
-    return decodeCursor(row.value, this.#node.label);
+    return decodeCursor(row?.value ?? encodeCursor(this.#node.start), this.#node.label);
   }
 
   /** Ends by the real clock or by the topology's, whichever is first: a test may wait for a poll, or advance to it. */

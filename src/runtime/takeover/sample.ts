@@ -7,12 +7,13 @@ const READ = { maxBytes: 64 * 1024, waitMs: 500 };
 
 /**
  * The first committed records of each partition, from `offsets` or else from its start. The cursor is the record, and
- * changes at the next step. It gives nothing only if there is nothing.
+ * changes at the next step. It gives nothing only if there is nothing. With `whole` it gives them all.
  */
 export async function* sample(
   log: Log,
   topic: TopicInfo,
   offsets: readonly OffsetCommit[] = [],
+  whole = false,
 ): AsyncGenerator<{ partition: number; record: RecordCursor }> {
   const partitions = partitionsOf(topic);
   const [starts, ends] = await Promise.all([log.listOffsets(partitions, 'start'), log.listOffsets(partitions, 'end')]);
@@ -26,7 +27,7 @@ export async function* sample(
       for (const record = new RecordCursor(chunk.batches, chunk.from); record.next(); found = true) {
         yield { partition, record };
       }
-      if (found) break;
+      if (found && !whole) break;
     }
   }
 }

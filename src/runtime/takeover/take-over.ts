@@ -8,6 +8,7 @@ import { type Naming, topicName } from '../deploy/naming.js';
 import type { Environment } from '../environment.js';
 import { persist } from '../persist.js';
 import { leftoverProblems } from './leftovers.js';
+import { longIntegerProblems } from './long-integers.js';
 import { backlogProblems, storeProblems } from './misfits.js';
 
 type Cluster = Pick<Environment, 'log' | 'settings' | 'clock' | 'logger'>;
@@ -48,6 +49,7 @@ export async function takeoverProblems(plan: Plan, log: Log, naming: Naming): Pr
   return [
     ...(await storeProblems(plan, log, naming)),
     ...(await backlogProblems(plan, log, naming, offsets)),
+    ...(await longIntegerProblems(plan, log, naming, offsets)),
     ...(await leftoverProblems(plan, log, naming, offsets)),
   ];
 }

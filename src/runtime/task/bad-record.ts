@@ -2,6 +2,7 @@ import { isWeirError, quote, reasonOf, WeirError } from '../../core/errors.js';
 import type { Origin, RawRecord } from '../../core/record.js';
 import type { Letter } from '../../operators/letter.js';
 import type { Sink } from '../../operators/operator.js';
+import { isNoVerdict } from '../../operators/callback.js';
 import { isSerdeFault } from '../../serde/refusal.js';
 
 /** A failure, with what is known of its place. */
@@ -18,13 +19,14 @@ export function describeOrigin({ topic, partition, offset }: Origin): string {
 
 /** Whether the fault is not the record's, so that skipping it would skip every record or lose a good one. */
 export function isNeverSkipped(error: unknown): boolean {
-  if (isSerdeFault(error)) return true;
+  if (isSerdeFault(error) || isNoVerdict(error)) return true;
   return isWeirError(
     error,
     'WEIR_STATE_DAMAGED',
     'WEIR_DISK_FAILED',
     'WEIR_MISPLACED_KEYS',
     'WEIR_SHARED_TRANSFORMER',
+    'WEIR_SHARED_VALUE',
     'WEIR_UNEXPECTED_PROMISE',
     'WEIR_UNKNOWN_STORE',
     'WEIR_BAD_TOPOLOGY',
