@@ -43,8 +43,9 @@ export function recordDecoder(topic: TopicSpec): RecordDecoder {
 function partReader(
   part: 'key' | 'value',
   serde: SomeSerde,
-  { internal }: TopicSpec,
+  topic: TopicSpec,
 ): (buffer: Buffer, start: number, end: number) => unknown {
+  const { internal } = topic.standsFor ?? topic;
   const validates = internal !== 'repartition';
   const codec = codecOf(serde);
   const read = part === 'value' && internal ? codec.readExact : codec.read;

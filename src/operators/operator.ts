@@ -9,6 +9,7 @@ import type { Node } from '../topology/graph.js';
 import type { GlobalSpec, NodeId, StoreSpec, TopicSpec } from '../topology/node.js';
 import type { Hold } from './async/pool.js';
 import type { EventTime } from './event-time.js';
+import type { Letter } from './letter.js';
 import type { Meter } from './meter.js';
 
 /** Takes a record all the way downstream. The caller sends no other until the result, if there is one, has resolved. */
@@ -80,6 +81,8 @@ export interface Scope {
   /** Whether there is a dead-letter topic, so that a record which outlasts its unit needs a `Letter` in its origin. */
   readonly keepsLetters: boolean;
 
+  /** The input record in hand, byte for byte. Only for a node that reads a topic. */
+  original(): Letter;
   /** Shared by the task's nodes. It hides rows whose ttl is over. `put` throws `WEIR_RECORD_TOO_LARGE` for a row the log would refuse. */
   store(spec: StoreSpec): ByteStore;
   global(spec: GlobalSpec): ByteReader;

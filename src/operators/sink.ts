@@ -44,10 +44,24 @@ function writesAlike(serde: SomeSerde | undefined, topic: TopicSpec): boolean {
 }
 
 export function repartition({ writes: [topic], keepsNullKeys }: RepartitionNode, scope: Scope): Step {
+  if (topic.standsFor) return copier(topic, scope);
   const write = topicWriter(topic, scope);
   if (keepsNullKeys) return write;
   const drop = scope.dropCounter('null-key');
   return (record) => (record.key === null ? void drop() : write(record));
+}
+
+/** Moves each record as it was read, to the partition that its key's value belongs in. */
+function copier(topic: TopicSpec, scope: Scope): Step {
+  const { encodeKey } = codecsOf(topic).key;
+  const output = scope.sink(topic);
+  const place = placing(topic, output.partitions);
+  return (record) => {
+    const { key, value } = scope.original();
+    const partition = record.key === null ? undefined : place(encodeKey(record.key));
+    output.write(key, value, record.timestamp, record.headers, partition);
+    return undefined;
+  };
 }
 
 /** Serializes records into a topic, nulls as they are. With `reusesPayload`, a change is not serialized a second time. */

@@ -1,7 +1,6 @@
 import { quote, WeirError } from '../core/errors.js';
 import type { PartitionerName } from '../core/partitioners.js';
 import { jsonKeysOf } from '../serde/codec.js';
-import { json } from '../serde/json.js';
 import type { Graph, Node } from './graph.js';
 import { type KeyGroup, keyGroups } from './key-groups.js';
 import { checkName, localName } from './names.js';
@@ -45,9 +44,9 @@ function agreement(
   return { partitioner, moved: own.filter((topic) => !isSure(topic) || nameOf(topic) !== partitioner) };
 }
 
+/** It holds the topic's records byte for byte, so that its readers get what the topic's serdes make of them. */
 function standIn(topic: TopicSpec, { name: app, declared }: Omit<Graph, 'nodes'>): TopicSpec {
-  const table = declared.find((node) => node.kind === 'table' && node.reads?.includes(topic));
-  const value = table?.stores?.[0]?.value ?? (topic.value.prepare ? json() : topic.value);
+  const { value } = topic;
   const name = `${topic.name}-by-key`;
   const spec = { name, internal: 'repartition', key: keySerdeOf(topic), value, standsFor: topic } as const;
   checkName(`${app}-${localName(spec)}`, "An internal topic's name");

@@ -171,6 +171,18 @@ describe('with JSON keys that the released version stored', () => {
       expect.soft(values, name).toEqual(ids.map(() => (name === 'parents' ? [2, 2] : 3)));
     }
   });
+
+  it('refuses those whose digits it rounded', async () => {
+    const app = await deploy(['visits', 'accounts', ...OUTPUTS], FLAGS);
+    await app.send('visits', [{ key: '{"tenant":"t","id":1234567890123456789}', id: 1, at: START }], 'key');
+    const old = app.start(released('json-keys'), 'disk');
+    await app.drained(['visits']);
+    expect(await old.stop()).toBe(0);
+
+    const next = app.start(current('json-keys'), 'disk', '--until-caught-up');
+    await app.until(() => expect(next.status, next.logs).toBe(1));
+    expect(next.logs).toContain('an earlier release rounded');
+  });
 });
 
 describe('in a group of both versions', () => {

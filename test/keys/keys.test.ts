@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { json, keyValueStore, nullable, safeInt64, string, topic, tumbling } from 'weir-streams';
+import { z } from 'zod';
 import { EmbeddedCluster } from '../../src/log/embedded/cluster.js';
 import { codecOf, respelt } from '../../src/serde/codec.js';
 import { DEFAULT_KEY } from '../../src/serde/default-key.js';
@@ -78,6 +79,37 @@ describe('a JSON key', () => {
 
     const streams = await start((builder) => builder.stream(source).groupByKey().count({ name: 'n' }));
     await expect(streams.send(source, [{ key: {}, value: null }])).rejects.toThrow('The value is null');
+  });
+});
+
+describe('a topic that is read through a repartition', () => {
+  const refuse = () => {
+    throw new Error('no');
+  };
+  async function open(serdes, look, options = undefined) {
+    const cluster = new EmbeddedCluster();
+    const app = await stage({ connect: () => cluster.connect(), uniqueName: (name) => name }, ['in', 'letters']);
+    await app.produce('in', [['{"tenant": "t", "id": 5}', 'http://a/']]);
+    const source = topic('in', { key: json(), ...serdes });
+    await app.run((builder) => builder.stream(source).peek(look).groupByKey().count({ name: 'n' }), options);
+    return app;
+  }
+
+  it.each([
+    ['a schema that makes a class', json(z.string().transform((text) => new URL(text))), new URL('http://a/')],
+    ['a serde that only reads', { format: 'text', serialize: refuse, deserialize: String }, '"http://a/"'],
+  ])('gives the keys and values that its serdes made: %s', async (_, value, expected) => {
+    const seen = [];
+    await open({ key: json(z.object({ id: z.coerce.bigint() })), value }, (one, key) => void seen.push([key, one]));
+    expect(seen).toEqual([[{ id: 5n }, expected]]);
+  });
+
+  it('has dead letters with the bytes of its input', async () => {
+    const value = json(z.string().transform((text) => Buffer.from(text)));
+    const app = await open({ value }, refuse, { onError: { deadLetter: 'keys.letters' } });
+    expect(await app.read(topic('letters', { key: string(), value: string() }))).toMatchObject([
+      { key: '{"tenant": "t", "id": 5}', value: '"http://a/"' },
+    ]);
   });
 });
 

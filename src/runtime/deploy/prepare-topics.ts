@@ -18,10 +18,12 @@ export type Cluster = Pick<Environment, 'log' | 'settings' | 'clock' | 'logger'>
 const DEAD_LETTER_HEADER_BYTES = 16 * 1024;
 
 export async function prepareSerdes(
-  { key, value }: TopicSpec,
+  { key, value, standsFor }: TopicSpec,
   topic: string,
   use: Omit<SerdeUse, 'topic' | 'isKey'> = {},
 ): Promise<void> {
+  // Its records are copies, which no serde writes.
+  if (standsFor) return;
   await key?.prepare?.({ ...use, topic, isKey: true });
   await value.prepare?.({ ...use, topic, isKey: false });
 }

@@ -16,7 +16,7 @@ import type { RuntimeSettings } from '../settings.js';
 import { deployed, type Manifest } from '../upgrade/manifest.js';
 import { readManifest } from '../upgrade/manifest-topic.js';
 import type { KeySource } from './key-source.js';
-import { spellingOfOutput, spellingOfState } from './learn-spelling.js';
+import { refuseRoundedKeys, spellingOfOutput, spellingOfState } from './learn-spelling.js';
 import { rowSource } from './placement.js';
 
 type Spec = StoreSpec | TopicSpec;
@@ -105,6 +105,7 @@ async function spellingOf(members: readonly Spec[], graph: Graph, past: Past): P
   const sources = await sourcesOf(members, past);
   if (sources.length === 0) return {};
   if (isTopic(members[0]!) && !members[0].internal) return spellingOfOutput(log, sources[0]!);
+  if (past.manifest && !accepted) await refuseRoundedKeys(log, sources);
   const spelling = await spellingOfState(log, sources, accepted);
   // A repartition topic is purged, and a transformer's rows need not show the keys that brought them.
   const group = keyGroups(graph.nodes).find(({ topics }) => topics.some((topic) => members.includes(topic)));
@@ -123,7 +124,8 @@ async function sourcesOf(members: readonly Spec[], { log, settings }: Past): Pro
   const names = members.map((spec) => (isTopic(spec) ? topicName(spec, settings) : changelogName(spec, settings)));
   return (await log.describeTopics(names)).flatMap((topic, i): KeySource[] => {
     const spec = members[i]!;
-    if (topic === undefined) return [];
+    // A copy of an input has its producers' spellings.
+    if (topic === undefined || 'standsFor' in spec) return [];
     if (!isTopic(spec)) return [rowSource(spec, topic)];
     const { placedBy = (key) => key } = codecOf(spec.key!);
     const keyOf: KeySource['keyOf'] = (record) => (record.keyStart < 0 ? undefined : placedBy(record.key()!));

@@ -8,6 +8,7 @@ import {
   MOST_FIELD_SETS,
   withFieldOrder,
 } from '../../serde/json-key.js';
+import { isPlainJson } from '../../serde/json-check.js';
 import { parseJson, stringifyJson } from '../../serde/json-text.js';
 import { textOfKey } from '../../serde/string.js';
 import { KeyReader, type KeySource } from './key-source.js';
@@ -120,6 +121,15 @@ export async function spellingOfState(
   return spelling;
 }
 
+/** A release that recorded no spelling also rounded big integers, so a key with all its digits would miss its row. */
+export async function refuseRoundedKeys(log: Log, sources: readonly KeySource[]): Promise<void> {
+  for (const source of sources) {
+    await eachKey(log, source, (key) => {
+      if (!isPlainJson(key)) throw rounded(source);
+    });
+  }
+}
+
 function eachKey(log: Log, source: KeySource, visit: Visit): Promise<void> {
   return new KeyReader(log, source).readAll(({ key }) => parsed(key, visit));
 }
@@ -144,6 +154,15 @@ function tooIrregular({ topic }: KeySource): WeirError {
     'WEIR_UNSAFE_UPGRADE',
     `the JSON keys in ${quote(topic.name)} are spelt in too many ways for equal ones to be found. Run "weir reset", ` +
       `which builds the state again from the input. ${AS_WRITTEN}`,
+  );
+}
+
+function rounded({ topic, name }: KeySource): WeirError {
+  return new WeirError(
+    'WEIR_UNSAFE_UPGRADE',
+    `the JSON keys in ${quote(topic.name)} have integers from 2^53 on, which an earlier release rounded, so keys with ` +
+      'all their digits would miss those rows. Run "weir reset", which builds the state again from the input. If your ' +
+      `code makes those keys as numbers, or the rows do not matter, start once with acceptChanges (--accept-changes ${name}).`,
   );
 }
 

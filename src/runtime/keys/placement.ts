@@ -1,4 +1,4 @@
-import type { ByteString } from '../../core/bytes.js';
+import { type ByteString, fromByteString } from '../../core/bytes.js';
 import { isWeirError, quote, reasonOf, WeirError } from '../../core/errors.js';
 import { type KeyPartitioner, PARTITIONERS } from '../../core/partitioners.js';
 import type { RecordCursor } from '../../log/batch/record-cursor.js';
@@ -87,8 +87,8 @@ async function watchGroup(
   const refuseMisplaced = async (): Promise<void> => {
     if (census.misplaced) throw await misplacedKeys(log, census.misplaced, suspects);
   };
-  // A topic that the start is about to create has no keys.
-  if (inputs.every((_, i) => found[i])) await census.look().then(refuseMisplaced);
+  // A topic that the start is about to create has no keys, and a serde that is not prepared yet can write none.
+  if (inputs.every(({ key }, i) => found[i] && !key?.prepare)) await census.look().then(refuseMisplaced);
 
   let turn: Promise<unknown> = Promise.resolve();
   const settle = (source: KeySource, key: ByteString, partition: number, offset: number): Promise<void> => {
@@ -123,9 +123,10 @@ export function rowSource(store: StoreSpec, topic: TopicInfo): KeySource {
   return { topic, name: store.name, isStore: true, keyOf };
 }
 
-/** JSON keys count as the group's state spells them, whatever their producer wrote. */
+/** Keys count as the group's state spells them, whatever their producer wrote. */
 function serdeIn({ topics, stores, keyed }: KeyGroup, topic: TopicSpec): SomeSerde {
   const own = keySerdeOf(topic);
+  if (!isBuiltIn(own)) return keyed.find(({ key }) => key.format === own.format)?.key ?? own;
   const others = [
     ...topics.filter(({ internal }) => internal).map(keySerdeOf),
     ...[...keyed, ...stores].map((s) => s.key),
@@ -136,19 +137,24 @@ function serdeIn({ topics, stores, keyed }: KeyGroup, topic: TopicSpec): SomeSer
 function processedKeys(topic: TopicSpec, group: KeyGroup): (key: unknown, record: RecordCursor) => ByteString {
   const serde = serdeIn(group, topic);
   const { encodeKey, placedBy = (key) => key } = codecOf(serde);
-  // A serde of the user's may write other bytes than it read. That matters only beside keys that weir has placed.
-  if (isBuiltIn(serde) || group.topics.some(({ internal }) => internal)) return (key) => placedBy(encodeKey(key));
+  if (isBuiltIn(serde) || writesKeys(group)) return (key) => placedBy(encodeKey(key));
   return (_, record) => placedBy(record.key()!);
+}
+
+/** A serde of the user's may write other bytes than it read. Where weir writes keys, those decide which are equal. */
+function writesKeys({ topics, keyed }: KeyGroup): boolean {
+  return keyed.length > 0 || topics.some(({ internal }) => internal);
 }
 
 function sampledKeys(topic: TopicSpec, group: KeyGroup): KeySource['keyOf'] {
   const serde = keySerdeOf(topic);
-  const { decodeKey, placedBy = (key) => key } = codecOf(serde);
-  if (!jsonKeysOf(serde)) return (record) => (record.keyStart < 0 ? undefined : placedBy(record.key()!));
+  const { placedBy = (key) => key } = codecOf(serde);
+  const isAsWritten = isBuiltIn(serde) ? !jsonKeysOf(serde) : !writesKeys(group);
+  if (isAsWritten) return (record) => (record.keyStart < 0 ? undefined : placedBy(record.key()!));
   const bytesOf = processedKeys(topic, group);
   return async (record) => {
     try {
-      const key = record.keyStart < 0 ? null : decodeKey(record.key()!);
+      const key: unknown = record.keyStart < 0 ? null : await serde.deserialize(fromByteString(record.key()!));
       return key === null ? undefined : bytesOf(serde.validate ? await serde.validate(key) : key, record);
     } catch {
       // The task reports a bad key, when it gets to that record.

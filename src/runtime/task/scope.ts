@@ -7,6 +7,7 @@ import type { TaskSpec } from '../deploy/deployment.js';
 import type { Environment } from '../environment.js';
 import { isRepartition } from '../time/ancestry.js';
 import type { TaskTime } from '../time/task-time.js';
+import { originalOf } from './bad-record.js';
 import type { Place } from './link.js';
 import type { Marks } from './marks.js';
 import type { OpenCalls } from './open-calls.js';
@@ -41,6 +42,7 @@ export function scopes(env: Environment, parts: TaskParts): (node: Node, place: 
       meter: unit.meter,
       skips: env.settings.onError !== 'fail',
       keepsLetters: env.deployment.deadLetters !== undefined,
+      original: () => originalOf(unit.raw),
       store: (store) => liveRows(store, stores.get(store), node, scope),
       sink(topic) {
         const stamping = isRepartition(topic) ? { sent: parts.time.sentTo(topic), time: parts.time } : undefined;

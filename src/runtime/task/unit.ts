@@ -1,6 +1,6 @@
 import { isWeirError, WeirError } from '../../core/errors.js';
 import type { Pending } from '../../core/pending.js';
-import type { Origin } from '../../core/record.js';
+import type { Origin, RawRecord } from '../../core/record.js';
 import { letterOf, withLetter } from '../../operators/letter.js';
 import { Meter } from '../../operators/meter.js';
 import type { Sink } from '../../operators/operator.js';
@@ -78,6 +78,11 @@ export class Unit implements Blame {
     if (this.#input === undefined) return 0;
     const { keyStart, keyEnd, valueStart, valueEnd } = this.#input.raw;
     return (keyStart < 0 ? 0 : keyEnd - keyStart) + (valueStart < 0 ? 0 : valueEnd - valueStart);
+  }
+
+  /** Only while a record is in hand. */
+  get raw(): RawRecord {
+    return this.#input!.raw;
   }
 
   beginRecord(input: Input): void {
