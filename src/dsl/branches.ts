@@ -1,4 +1,5 @@
 import { quote } from '../core/errors.js';
+import { bound } from '../core/never-returns.js';
 import { sortOf } from '../serde/refusal.js';
 import type { SomeSerde } from '../serde/serde.js';
 import type { NodeId } from '../topology/node.js';
@@ -50,7 +51,7 @@ export function addRoute<H extends Named & { readonly accepts: unknown; readonly
     checkFunction(handler?.handle, `handle of handler ${i + 1} of route()`);
     const accepts = checkFunction(handler.accepts, `accepts of handler ${i + 1} of route()`);
     // A handler may be an instance of a class.
-    return { name: handler.name ?? `handler-${i + 1}`, accepts: accepts.bind(handler) };
+    return { name: handler.name ?? `handler-${i + 1}`, accepts: bound(accepts, handler) };
   });
   const { flows } = addArms(flow, arms, 'route', options);
   const results = handlers.map((handler, i) => handle(handler, flows[i]!));

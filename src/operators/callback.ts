@@ -1,8 +1,8 @@
 import { isWeirError, WeirError } from '../core/errors.js';
+import { type Callback, neverReturns } from '../core/never-returns.js';
 import { disown, isThenable, type Pending } from '../core/pending.js';
 import type { StreamRecord } from '../core/record.js';
 import { sortOf } from '../serde/refusal.js';
-import { type Callback, neverReturns } from './never-returns.js';
 
 const NO_VERDICT = Symbol('no verdict');
 
@@ -30,12 +30,8 @@ export function verdict(result: unknown, predicate: Callback, what: string): boo
 }
 
 /** A fault of the program, which would drop every record if it could be skipped. */
-export function noVerdict(what: string): WeirError {
-  const error = badResult(
-    what,
-    undefined,
-    'true or false. Add the `return` that it lacks, or write Boolean(...) around an optional field',
-  );
+function noVerdict(what: string): WeirError {
+  const error = badResult(what, undefined, 'true or false. Add the `return` that it lacks');
   return Object.assign(error, { [NO_VERDICT]: true });
 }
 

@@ -48,7 +48,9 @@ function partReader(
   const { internal } = topic.standsFor ?? topic;
   const validates = internal !== 'repartition';
   const codec = codecOf(serde);
-  const read = part === 'value' && internal ? codec.readExact : codec.read;
+  const asStored: typeof codec.read = (buffer, start, end) => codec.decodeKey(buffer.toString('latin1', start, end));
+  const readOwn = part === 'value' ? codec.readExact : !validates && codec.jsonKeys ? asStored : codec.read;
+  const read = internal ? readOwn : codec.read;
   const check = (value: unknown): unknown => {
     if (value === undefined) throw new Error('its serde gave undefined');
     return value === null || !validates || serde.validate === undefined ? value : serde.validate(value);

@@ -9,6 +9,7 @@ import type { RepartitionNode, SinkNode } from '../topology/stream-nodes.js';
 import { codecsOf } from '../topology/topic.js';
 import { atOnce, badResult } from './callback.js';
 import type { Scope, Step } from './operator.js';
+import { withOrigin } from './origin-header.js';
 import type { Change } from './tables/change.js';
 
 export function sink(
@@ -59,7 +60,7 @@ function copier(topic: TopicSpec, scope: Scope): Step {
   return (record) => {
     const { key, value } = scope.original();
     const partition = record.key === null ? undefined : place(encodeKey(record.key));
-    output.write(key, value, record.timestamp, record.headers, partition);
+    output.write(key, value, record.timestamp, withOrigin(record.headers, record.origin), partition);
     return undefined;
   };
 }

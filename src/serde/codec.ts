@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import { fromByteString, toBuffer, toByteString, type ByteString, type Payload } from '../core/bytes.js';
 import { quote, WeirError } from '../core/errors.js';
 import { disown, isThenable } from '../core/pending.js';
-import type { KeySpelling } from './json-key.js';
+import { arranging, type KeySpelling } from './json-key.js';
 import type { Serde, SomeSerde } from './serde.js';
 
 /** A serde as the hot path calls it. None of its functions takes a null. */
@@ -30,7 +30,7 @@ export interface Encoder<T = unknown> {
 
 export interface JsonKeys {
   readonly spelling: KeySpelling;
-  /** The same serde, with another spelling and no `validate`. */
+  /** The same serde, with another spelling. */
   readonly spelt: (spelling: KeySpelling) => SomeSerde;
 }
 
@@ -48,7 +48,9 @@ export interface Decoder<T = unknown> {
 // functions, not on the serde, so that `{ ...json(), serialize: mine }` loses the one that no longer applies.
 const SHORT_CUT = Symbol.for('weir.codec.1');
 const NULLABLE = Symbol.for('weir.nullable');
+const FRAMED = Symbol.for('weir.framed-json.1');
 
+type WithFrame = { readonly [FRAMED]?: { readonly jsonKeys: JsonKeys; readonly arrange: (key: unknown) => unknown } };
 type WithShortCut<T> = { readonly [SHORT_CUT]?: T };
 
 /** Makes a serde that `codecOf` can call without a Buffer in between. */
@@ -74,9 +76,16 @@ export function codecOf(serde: SomeSerde): Codec {
   return { ...encoder, encodeExact, readExact: decoder.read, ...decoder, nullable: NULLABLE in serde };
 }
 
-/** Undefined unless it is weir's own serde of JSON, or windows of that. */
+/** Undefined unless it is one of weir's serdes of JSON, or windows of that. */
 export function jsonKeysOf(serde: SomeSerde): JsonKeys | undefined {
-  return isBuiltIn(serde) ? codecOf(serde).jsonKeys : undefined;
+  return isBuiltIn(serde) ? codecOf(serde).jsonKeys : (serde.serialize as WithFrame)[FRAMED]?.jsonKeys;
+}
+
+/** For a serde that writes JSON behind a frame. */
+export function withJsonKeys(serde: SomeSerde, spelling: KeySpelling = {}): SomeSerde {
+  const jsonKeys = { spelling, spelt: (other: KeySpelling) => withJsonKeys(serde, other) };
+  const framed = { [FRAMED]: { jsonKeys, arrange: arranging(spelling) } };
+  return Object.freeze({ ...serde, serialize: Object.assign((value: unknown) => serde.serialize(value), framed) });
 }
 
 /** A serde of JSON keys, with all else about it kept. */
@@ -113,7 +122,8 @@ function customEncoder(serde: SomeSerde): Encoder {
   };
   // Copied, because the serde may use its buffer again.
   const encode = (value: unknown): Buffer => Buffer.from(serialize(value));
-  return { encode, encodeExact: encode, encodeKey: (key) => toByteString(encode(key)) };
+  const { arrange = (key: unknown): unknown => key } = (serde.serialize as WithFrame)[FRAMED] ?? {};
+  return { encode, encodeExact: encode, encodeKey: (key) => toByteString(encode(arrange(key))) };
 }
 
 function customDecoder(serde: SomeSerde): Decoder {

@@ -1,7 +1,7 @@
 // JSON has many texts for one value. A key gets just one of them, so that equal keys have equal bytes.
 import { WeirError } from '../core/errors.js';
 import { MAX_JSON_DEPTH } from './json-check.js';
-import { isPlain } from './json-text.js';
+import { isPlain, parseJson, stringifyJson } from './json-text.js';
 
 /** How keys are spelt where some were stored before weir chose their text. Otherwise fields are in alphabetical order. */
 export interface KeySpelling {
@@ -38,6 +38,16 @@ export function fieldOrderOf({ orders = [], asGiven }: KeySpelling): FieldOrder 
       "Keys come with the same fields in two orders, and a transformer's store lies by the order that they had when it " +
         'was filled. Always give them in that order, or run "weir reset", after which any order will do.',
     );
+  };
+}
+
+/** Gives a key with its fields as a spelling has them. Only its own text can also have an exception's blanks. */
+export function arranging({ exceptions = [], ...spelling }: KeySpelling): (key: unknown) => unknown {
+  const order = fieldOrderOf(spelling);
+  const irregular = new Map(exceptions.map(parseJson).map((key) => [stringifyJson(withFieldOrder(key, order)), key]));
+  return (key) => {
+    const regular = withFieldOrder(key, order);
+    return irregular.size === 0 ? regular : (irregular.get(stringifyJson(regular)) ?? regular);
   };
 }
 

@@ -1,7 +1,7 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { type Payload, toByteString } from '../core/bytes.js';
 import { WeirError } from '../core/errors.js';
-import { isThenable } from '../core/pending.js';
+import { disown, isThenable } from '../core/pending.js';
 import { learnWordsOf } from '../core/vocabulary.js';
 import { builtIn } from './codec.js';
 import { checkJson, isPlainJson, isTooDeep, type JsonPlace, MAX_JSON_DEPTH } from './json-check.js';
@@ -37,9 +37,11 @@ function stringify(value: unknown, place: JsonPlace): string {
   return stringifyJson(value);
 }
 
-function keyText({ exceptions = [], ...spelling }: KeySpelling): (key: unknown) => string {
+type Validate = (value: unknown) => unknown;
+
+function keyText({ exceptions = [], ...spelling }: KeySpelling, place: JsonPlace): (key: unknown) => string {
   const order = fieldOrderOf(spelling);
-  const regular = (key: unknown): string => stringify(withFieldOrder(key, order), 'topic');
+  const regular = (key: unknown): string => stringify(withFieldOrder(key, order), place);
   if (exceptions.length === 0) return regular;
   const irregular = new Map(exceptions.map((text) => [regular(parseJson(text)), text]));
   return (key) => {
@@ -48,8 +50,26 @@ function keyText({ exceptions = [], ...spelling }: KeySpelling): (key: unknown) 
   };
 }
 
-function jsonSerde(place: JsonPlace, spelling: KeySpelling = {}): SomeSerde {
-  const spell = keyText(spelling);
+/**
+ * A key's text is the same for 5 and 5n, and for a Date and its ISO text. Its schema knows which it was. What that gives
+ * counts only if it is still the same key, since a schema need not take its own result.
+ */
+function revived(text: string, spell: (key: unknown) => string, validate: Validate | undefined): unknown {
+  const key = parseJson(text);
+  if (validate === undefined || !/\d/.test(text)) return key;
+  try {
+    const typed = validate(key);
+    if (!isThenable(typed)) return spell(typed) === text ? typed : key;
+    disown(typed);
+  } catch {
+    // The key stays as JSON has it.
+  }
+  return key;
+}
+
+function jsonSerde(validate?: Validate, spelling: KeySpelling = {}): SomeSerde {
+  const place: JsonPlace = validate ? 'topic with a schema' : 'topic';
+  const spell = keyText(spelling, place);
   const encode = (value: unknown): string => {
     const text = stringify(value, place);
     return mayHoldBigIntegers(text) ? stringifyKeepingTypes(value) : text;
@@ -62,20 +82,19 @@ function jsonSerde(place: JsonPlace, spelling: KeySpelling = {}): SomeSerde {
       encodeExact: stringifyStored,
       fromExact: (payload) => (isSameOnTopics(payload) ? payload : encode(decode(payload))),
       encodeKey: (key) => toByteString(spell(key)),
-      jsonKeys: { spelling, spelt: (other) => jsonSerde(place, other) },
+      jsonKeys: { spelling, spelt: (other) => jsonSerde(validate, other) },
     },
     {
       read: (buffer, start, end) => ofTopics.read(buffer, start, end) ?? parseJson(foreignText(buffer, start, end)),
       readExact: (buffer, start, end) =>
         ofStores.read(buffer, start, end) ?? parseStored(foreignText(buffer, start, end)),
       decode,
-      decodeKey: (key) => parseJson(textOfKey(key)),
+      decodeKey: (key) => revived(textOfKey(key), spell, validate),
     },
   );
 }
 
-const UNCHECKED = jsonSerde('topic');
-const CHECKED = jsonSerde('topic with a schema');
+const UNCHECKED = jsonSerde();
 
 /**
  * JSON as UTF-8. A Standard Schema (zod, valibot, arktype) gives the type, and checks what is read from your topics;
@@ -97,5 +116,5 @@ export function json<T = unknown>(schema?: StandardSchemaV1<unknown, T>): Serde<
     const result = standard.validate(value);
     return isThenable(result) ? Promise.resolve(result).then((late) => accepted(late, value)) : accepted(result, value);
   };
-  return Object.freeze({ ...(CHECKED as Serde<T>), validate });
+  return Object.freeze({ ...(jsonSerde(validate) as Serde<T>), validate });
 }

@@ -3,7 +3,7 @@
 import { types } from 'node:util';
 import { isThenable } from '../core/pending.js';
 import type { StreamRecord } from '../core/record.js';
-import { noVerdict } from '../operators/callback.js';
+import { verdict } from '../operators/callback.js';
 import { learnWordsOfTransformer } from '../operators/suppliers.js';
 import type { Graph, Node } from '../topology/graph.js';
 import { checkTopology, graphOf, type Topology, topologyOf } from '../topology/topology.js';
@@ -23,7 +23,7 @@ const folds = (total: unknown, value: unknown, key: unknown): Given => ({
   passedOn: [key],
 });
 
-/** The same topology, but it fails where a callback changes a shared value, or a predicate gives undefined. */
+/** The same topology, but it fails where a callback changes a shared value. */
 export function withCheckedCallbacks<Deps>(topology: Topology<Deps>): Topology<Deps> {
   checkTopology(topology);
   const values = new SharedValues();
@@ -52,11 +52,7 @@ function checkedCallbacks(node: Node, graph: Graph, values: SharedValues): objec
       : watched(callback as Call, (args) => values.lend(node, (given as (...args: unknown[]) => Given)(...args)));
   const predicate = (callback: unknown, what: string): Call => {
     const test = checked(callback, looks)!;
-    return (...args) => {
-      const result = test(...args);
-      if (result === undefined) throw noVerdict(what);
-      return result;
-    };
+    return (...args) => verdict(test(...args), callback as Call, what);
   };
   switch (node.kind) {
     case 'filter':

@@ -1,8 +1,8 @@
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { json, keyValueStore, nullable, safeInt64, string, topic, tumbling, windowStore } from 'weir-streams';
 import { z } from 'zod';
 import { brokers, uniqueName } from './broker.js';
-import { connectTo } from './kafka-fixture.js';
+import { connectTo, withAdmin } from './kafka-fixture.js';
 import { BY, range, stage } from '../keys/fixture.js';
 
 const text = (name, partitioner = undefined) => topic(name, { key: string(), value: json(), partitioner });
@@ -139,6 +139,28 @@ describe('one input', () => {
         .reduce((sum, one) => sum + one, 0),
     ).toBe(20_001);
     expect(await running.store(counts).get('user-1')).toBe(21);
+  });
+
+  it('goes on with its state once it is told that a few hot keys have a partition of their own', async () => {
+    const app = await open();
+    const hot = range(30, (i) => [`vip-${i % 10}`, 0]);
+    await app.produce('orders', clicks);
+    await (await app.run(count(undefined))).stop();
+    await app.produce('orders', hot, () => 0);
+    await expect(app.run(count(undefined))).rejects.toMatchObject(misplaced('give that function instead'));
+    const running = await app.run(count((key) => (key.startsWith('vip') ? 0 : BY.murmur2(key))));
+    expect(await running.store(counts).values().toArray()).toEqual(Array(1010).fill(3));
+    await app.produce('orders', hot.slice(0, 1), () => 1);
+    await expect(running.done).rejects.toMatchObject({ code: 'WEIR_MISPLACED_KEYS' });
+  });
+
+  it('takes records as large as its topic does through a repartition', async () => {
+    const app = await open();
+    const name = app.topicNames.orders;
+    const configEntries = [{ name: 'max.message.bytes', value: '3000000' }];
+    await withAdmin(brokers(), (admin) => admin.alterConfigs({ resources: [{ type: 2, name, configEntries }] }));
+    await vi.waitFor(() => app.produce('orders', [['a', 'x'.repeat(2_900_000)]]), { timeout: 20_000 });
+    expect(await (await app.run(count('unknown'))).store(counts).get('a')).toBe(1);
   });
 
   it('is refused a repartition that would take its records away from their rows', async () => {

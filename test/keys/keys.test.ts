@@ -3,6 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { json, keyValueStore, nullable, safeInt64, string, topic, tumbling } from 'weir-streams';
 import { z } from 'zod';
 import { EmbeddedCluster } from '../../src/log/embedded/cluster.js';
+import { withOrigin } from '../../src/operators/origin-header.js';
 import { codecOf, respelt } from '../../src/serde/codec.js';
 import { DEFAULT_KEY } from '../../src/serde/default-key.js';
 import { events, event, out, START, start } from '../time/fixture.js';
@@ -34,6 +35,28 @@ describe('a JSON key', () => {
       expect(decodeKey(encodeKey(key))).toEqual(key);
     });
     fc.assert(property, { seed: 17, numRuns: 300 });
+  });
+
+  it("comes back from a repartition and a store with its schema's types", async () => {
+    const Key = z.object({ n: z.coerce.bigint(), day: z.coerce.date() });
+    const [key, serde, seen] = [{ n: 5n, day: new Date(START) }, json(Key), []];
+    const app = await start((builder) =>
+      builder
+        .stream(events)
+        .groupBy(() => key, { key: serde })
+        .count({ name: 'totals' })
+        .toStream()
+        .forEach((_, group) => void seen.push(group)),
+    );
+    await app.send(events, [event('a', START)]);
+    const stored = await app
+      .store(keyValueStore('totals', { key: serde, value: safeInt64() }))
+      .keys()
+      .toArray();
+    expect([seen, stored]).toEqual([[key], [key]]);
+
+    const doubling = codecOf(json(z.number().transform((n) => 2 * n)));
+    expect(doubling.decodeKey(doubling.encodeKey(4))).toBe(4);
   });
 
   it('is refused if it contains itself', () => {
@@ -102,6 +125,14 @@ describe('a topic that is read through a repartition', () => {
     const seen = [];
     await open({ key: json(z.object({ id: z.coerce.bigint() })), value }, (one, key) => void seen.push([key, one]));
     expect(seen).toEqual([[{ id: 5n }, expected]]);
+  });
+
+  it('gives the origin and headers of its input', async () => {
+    const seen = [];
+    await open({ value: json() }, (_, __, { origin, headers }) => void seen.push([origin, headers]));
+    expect(seen).toEqual([[{ topic: 'keys.in', partition: BY.murmur2('{"tenant": "t", "id": 5}'), offset: 0 }, []]]);
+    const [[name, bytes]] = withOrigin([], { topic: 'in', partition: 3, offset: 5 });
+    expect([name, bytes.toString('hex')]).toEqual(['weir-origin', '01000000034014000000000000']);
   });
 
   it('has dead letters with the bytes of its input', async () => {

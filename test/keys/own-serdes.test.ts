@@ -44,3 +44,17 @@ it('stops at equal keys that two schema ids have placed apart, and counts them a
   const running = await app.run(count(key, 'unknown'));
   expect(await running.store(counts(key)).values().toArray()).toEqual(Array(100).fill(2));
 });
+
+it("counts a registry's JSON keys as one, whatever their fields' order", async () => {
+  const server = await smallRegistry();
+  const id = server.add('keys.in-key', { schemaType: 'JSON', schema: '{"type":"object"}' });
+  const key = schemaRegistry({ url: server.url }).jsonSchema();
+  const app = await open();
+  const texts = range(100, (i) => [`{"tenant": "t", "id": ${i}}`, `{"id":${i},"tenant":"t"}`]).flat();
+  await app.produce(
+    'in',
+    texts.map((text) => [`\0\0\0\0${String.fromCharCode(id)}${text}`, 0]),
+  );
+  const store = (await app.run(count(key))).store(counts(key));
+  expect(await Promise.all(range(100, (i) => store.get({ tenant: 't', id: i })))).toEqual(Array(100).fill(2));
+});

@@ -92,20 +92,17 @@ describe('a stream', () => {
     expect([await app.values(other), await app.values(output)]).toEqual([['other'], ['output']]);
   });
 
-  it('keeps a key that is no string through a repartition, given its serde', async () => {
-    const rekeying = (options) => (builder) =>
+  it.each([{ key: int32() }, undefined])('keeps a key that is no string through a repartition: %o', async (options) => {
+    await using app = await start((builder) =>
       builder
         .stream(input)
         .selectKey(Number, options)
         .repartition({ name: 'r' })
         .map((_, key) => ({ key: null, value: key }))
-        .to(output);
-    await using app = await start(rekeying({ key: int32() }));
+        .to(output),
+    );
     await app.feed(input, ['a', '7']);
     expect(await app.values()).toEqual([7]);
-    expect((await failureOf(rekeying(), ['a', '7'])).message).toContain(
-      'unless the operation that sets it gives a `key` serde',
-    );
   });
 
   it.each(['filter', 'map', 'mapValues', 'flatMap', 'flatMapValues', 'selectKey', 'peek', 'groupBy'])(

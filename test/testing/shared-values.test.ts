@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { defineTopology, hopping, json, keyValueStore, string, topic, tumbling } from 'weir-streams';
 import { testApp } from 'weir-streams/testing';
-import { neverReturns } from '../../src/operators/never-returns.js';
+import { neverReturns } from '../../src/core/never-returns.js';
 import { useProject } from '../cli/command.js';
 
 const [input, other, output] = ['in', 'other', 'out'].map((name) => topic(name, { key: string(), value: json() }));
@@ -189,6 +189,10 @@ describe('a callback may change a value that nobody else sees', () => {
 });
 
 describe('a predicate that gives undefined', () => {
+  const forgetful = (order) => {
+    Boolean(order.price);
+  };
+
   it.each(
     Object.entries({
       filter: (orders, test) => orders.filter(test, culprit),
@@ -196,10 +200,11 @@ describe('a predicate that gives undefined', () => {
       route: (orders, accepts) => orders.route([{ accepts, handle: (some) => some }], culprit),
       "a table's filter": (orders, test) => orders.toTable({ name: 't' }).filter(test, culprit),
     }),
-  )('fails the test in %s', async (_, define) => {
-    await expect(run((orders) => define(orders, (order) => order.missing))).rejects.toThrow(
+  )('fails the test in %s if it has no return, and is else a no', async (_, define) => {
+    await expect(run((orders) => define(orders, forgetful))).rejects.toThrow(
       /^WEIR_BAD_RESULT: .*in "culprit": .* gave undefined.*`return`/,
     );
+    expect(await run((orders) => define(orders, (order) => order.optional))).toEqual([]);
   });
 
   const project = useProject();
@@ -219,6 +224,7 @@ describe('a predicate that gives undefined', () => {
 
   it.each([
     'filter((o) => { o.flag; })',
+    'route([{ accepts(o) { o.flag; }, handle: (some) => some }])',
     'branch({ some(o) { o.flag; } }).some',
     "toTable({ name: 't' }).filter(function (o) { o.flag; })",
   ])('stops a real run too if it has no return: %s', async (operation) => {

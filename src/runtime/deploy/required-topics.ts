@@ -1,10 +1,11 @@
 import { quote, WeirError } from '../../core/errors.js';
-import type { Log, NewTopic } from '../../log/log.js';
+import { isRecoverable, type Log, type NewTopic } from '../../log/log.js';
 import type { StoreSpec, TopicSpec } from '../../topology/node.js';
 import { partitionCounts } from '../../topology/partitions.js';
 import { localName } from '../../topology/names.js';
 import { type Plan, usersTopics } from '../../topology/plan.js';
 import { changelogName, topicName } from './naming.js';
+import { DEFAULT_MAX_BYTES } from './topic-rules.js';
 import type { RuntimeSettings } from '../settings.js';
 import { manifestTopic } from '../upgrade/manifest-topic.js';
 
@@ -14,6 +15,9 @@ const CREATE_TIME = { 'message.timestamp.type': 'CreateTime' };
 const REPARTITION = { ...CREATE_TIME, 'cleanup.policy': 'delete', 'retention.ms': '-1', 'segment.bytes': '52428800' };
 // Never `delete`: a broker deletes by the wall clock, and would take the open windows of a backfill.
 const CHANGELOG = { ...CREATE_TIME, 'cleanup.policy': 'compact' };
+
+const MAX_BYTES = 'max.message.bytes';
+const HEADER_BYTES = 256;
 
 export interface TopicNeeds {
   /** Those that must be created before the plan can run. */
@@ -53,10 +57,35 @@ export async function topicNeeds(plan: Plan, log: Log, settings: TopicSettings):
   const manifest = manifestTopic(settings.appId);
   const missing = [
     ...absent.map((name) => ({ name, partitions })),
-    ...internal.filter((_, i) => !existing[i]),
+    ...(await withRoomForCopies(
+      internal.filter((_, i) => !existing[i]),
+      plan,
+      log,
+      settings,
+    )),
     ...((await log.describeTopics([manifest.name]))[0] ? [] : [manifest]),
   ];
   return { missing: missing.map((topic) => ({ ...topic, replicationFactor })), counts };
+}
+
+/** A topic that stands in for one of the user's takes the largest record that that one does, with weir's two headers. */
+function withRoomForCopies(
+  topics: readonly NewTopic[],
+  plan: Plan,
+  log: Log,
+  settings: TopicSettings,
+): Promise<NewTopic[]> {
+  return Promise.all(
+    topics.map(async (topic) => {
+      const copied = plan.topics.find((spec) => topicName(spec, settings) === topic.name)?.standsFor;
+      if (copied === undefined) return topic;
+      const config = await log.topicConfig(topicName(copied, settings)).catch((error: unknown) => {
+        if (isRecoverable(error)) throw error;
+      });
+      const maxBytes = Math.min(Number(config?.[MAX_BYTES] ?? DEFAULT_MAX_BYTES) + HEADER_BYTES, 2 ** 31 - 1);
+      return { ...topic, config: { ...topic.config, [MAX_BYTES]: String(maxBytes) } };
+    }),
+  );
 }
 
 function internalTopics(plan: Plan, counts: ReadonlyMap<string, number>, settings: TopicSettings): NewTopic[] {

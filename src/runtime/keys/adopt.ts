@@ -52,17 +52,17 @@ export async function planInPlace(given: Graph, log: Log, settings: Settings): P
   return plan(placeKeys(given, await topicsInPlace(given, { log, settings, manifest })));
 }
 
-/** Those that fill a store with no repartition between. What Kafka Streams stored has no manifest, and always does. */
+/** Those that have filled a store with no repartition between. What Kafka Streams stored has no manifest, and always does. */
 async function topicsInPlace({ declared }: Graph, { log, settings, manifest }: Past): Promise<TopicSpec[]> {
   const found: TopicSpec[] = [];
   for (const { topics, stores } of keyGroups(declared)) {
-    const doubtful = topics.filter(mayScatter);
     const entries = manifest?.entries.filter(
       ({ role, name }) => role === 'store' && stores.some((s) => s.name === name),
     );
-    const isRead = (topic: TopicSpec): boolean => entries!.some(({ from = {} }) => topicName(topic, settings) in from);
-    if (entries) found.push(...doubtful.filter(isRead));
-    else if (doubtful.length > 0 && (await wereWritten(stores, log, settings))) found.push(...doubtful);
+    const isRead = (topic: TopicSpec): boolean =>
+      entries?.some(({ from = {} }) => topicName(topic, settings) in from) ?? true;
+    const direct = topics.filter(mayScatter).filter(isRead);
+    if (direct.length > 0 && (await wereWritten(stores, log, settings))) found.push(...direct);
   }
   return found;
 }

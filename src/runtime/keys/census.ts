@@ -31,15 +31,20 @@ export class Census {
   misplaced: Misplaced | undefined;
 
   readonly #partitions: number;
+  readonly #recognises: boolean;
   readonly #seen = new Map<number, number>();
   readonly #samples = new Map<KeySource, (Sighting & { readonly offset: number })[]>();
   #readers: readonly KeyReader[];
 
-  /** Each reader is read at least once, and those of topics again whenever a key is new. */
-  constructor(partitions: number, readers: readonly KeyReader[], partitioner?: KeyPartitioner) {
+  /**
+   * Each reader is read at least once, and those of topics again whenever a key is new. With `'own'`, the
+   * producers have a partitioner of their own, however much it looks like a known one.
+   */
+  constructor(partitions: number, readers: readonly KeyReader[], given: KeyPartitioner | 'own' | undefined) {
     this.#partitions = partitions;
     this.#readers = readers;
-    this.partitioner = partitioner;
+    this.#recognises = given === undefined;
+    this.partitioner = given === 'own' ? undefined : given;
   }
 
   /** Whether a key lies right. Undefined if it is new: then `look`, and `note` it. */
@@ -55,6 +60,7 @@ export class Census {
     if (verdict === false) this.misplaced ??= { source, partition, offset };
     if (verdict !== undefined) return;
     this.#seen.set(fingerprint(key), partition);
+    if (!this.#recognises) return;
     const sample = this.#samples.get(source) ?? this.#samples.set(source, []).get(source)!;
     if (sample.length < SAMPLE && sample.push({ ...sighting, offset }) === SAMPLE) this.#recognise(sample);
   }
@@ -69,7 +75,7 @@ export class Census {
       }
       this.#readers = this.#readers.filter(({ source }) => !source.isStore);
       if (this.partitioner || this.misplaced || this.#isFull) return;
-      if (partitionerOf([...this.#samples.values()].flat(), this.#partitions)) return;
+      if (this.#recognises && partitionerOf([...this.#samples.values()].flat(), this.#partitions)) return;
     }
   }
 

@@ -17,6 +17,9 @@ import { KeyReader, type KeySource } from './key-source.js';
 const MOST_EXCEPTION_BYTES = 100_000;
 const SAMPLE_BYTES = 64 * 1024;
 
+/** Before a registry's JSON: a zero byte and a schema's id. */
+const FRAME_BYTES = 5;
+
 type Visit = (key: unknown, text: string) => void;
 
 /** Counts the orders in which keys have their fields. */
@@ -137,7 +140,7 @@ function eachKey(log: Log, source: KeySource, visit: Visit): Promise<void> {
 function parsed(bytes: string, visit: Visit): void {
   let key: unknown, text: string;
   try {
-    key = parseJson((text = textOfKey(bytes)));
+    key = parseJson((text = textOfKey(bytes.startsWith('\0') ? bytes.slice(FRAME_BYTES) : bytes)));
   } catch {
     // No key of this serde has those bytes, whatever its spelling.
     return;

@@ -24,8 +24,8 @@ export async function misplacedKeys(log: Log, at: Misplaced, suspects: readonly 
   }
   if (cures.size === 0) cures.set(at.source.name, ANY_PLACEMENT);
   const lines = [
-    `A key in ${quote(at.source.topic.name)}, at partition ${at.partition} offset ${at.offset}, does not lie with its ` +
-      'equals, so a join, an aggregate or a store would miss it. Say how the keys are placed:',
+    `A key in ${quote(at.source.topic.name)}, at partition ${at.partition} offset ${at.offset}, is not where the ` +
+      'others show that it belongs, so a join, an aggregate or a store could miss it. Say how the keys are placed:',
     ...[...cures].map(([name, cure]) => `- In topic(${quote(name)}, { ... }), write ${cure}.`),
   ];
   return new WeirError('WEIR_MISPLACED_KEYS', lines.join('\n'));
@@ -44,7 +44,8 @@ export function misplacedRows(store: string, { upgrading = false } = {}): WeirEr
 }
 
 const ANY_PLACEMENT =
-  "partitioner: 'unknown', and weir repartitions it. Its producers may place keys differently, or it has gained partitions";
+  "partitioner: 'unknown', and weir repartitions it. Its producers may place keys differently, or it has gained " +
+  'partitions. If they keep each key in one partition by a function of their own, give that function instead';
 
 async function cureFor(log: Log, { source, declared = 'murmur2' }: Suspect): Promise<string | undefined> {
   const sightings = new Map<string, Sighting>();

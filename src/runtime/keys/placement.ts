@@ -83,7 +83,8 @@ async function watchGroup(
   );
   const sampled = suspects.flatMap(({ source }, i) => (undeclared.includes(inputs[i]!) ? source : []));
   const readers = [...sampled, ...rows].map((source) => new KeyReader(log, source));
-  const census = new Census(partitions, readers, givenPartitioner(group));
+  const own = inputs.some(({ partitioner }) => typeof partitioner === 'function') ? 'own' : undefined;
+  const census = new Census(partitions, readers, givenPartitioner(group) ?? own);
   const refuseMisplaced = async (): Promise<void> => {
     if (census.misplaced) throw await misplacedKeys(log, census.misplaced, suspects);
   };
@@ -165,7 +166,7 @@ function sampledKeys(topic: TopicSpec, group: KeyGroup): KeySource['keyOf'] {
 
 /** What keeps a key from being checked is not its record's fault, so the record must not be skipped for it. */
 function unchecked(error: unknown, { topic }: KeySource): never {
-  if (isWeirError(error, 'WEIR_MISPLACED_KEYS')) throw error;
+  if (isWeirError(error, 'WEIR_MISPLACED_KEYS', 'WEIR_LOG_CLOSED')) throw error;
   const message = `The keys of ${quote(topic.name)} could not be checked: ${reasonOf(error)}`;
   throw new WeirError('WEIR_MISPLACED_KEYS', message, { cause: error });
 }

@@ -25,6 +25,7 @@ export function isNeverSkipped(error: unknown): boolean {
     'WEIR_STATE_DAMAGED',
     'WEIR_DISK_FAILED',
     'WEIR_MISPLACED_KEYS',
+    'WEIR_LOG_CLOSED',
     'WEIR_SHARED_TRANSFORMER',
     'WEIR_SHARED_VALUE',
     'WEIR_UNEXPECTED_PROMISE',

@@ -1,13 +1,14 @@
-import type { Origin, RawRecord, StreamRecord } from '../../core/record.js';
+import { NO_HEADERS, type Origin, type RawRecord, type StreamRecord } from '../../core/record.js';
 import type { Chunk } from '../../log/log.js';
 import { recordDecoder } from '../../operators/decode.js';
 import type { Moment } from '../../operators/event-time.js';
+import { hasOrigin, originIn } from '../../operators/origin-header.js';
 import type { Feed } from '../../pull/channel.js';
 import type { InputProgress } from '../commit/offset-metadata.js';
 import { persist } from '../persist.js';
 import { type Bound, UNBOUNDED } from '../time/horizon.js';
 import { Sorter, type Span } from '../time/sorter.js';
-import { isStamped, unstamped } from '../time/stamp.js';
+import { unstamped } from '../time/stamp.js';
 import { Input, type InputParts } from './input.js';
 
 /** Each takes room beside the offset. Past this many, what is held goes without waiting for the senders. */
@@ -19,6 +20,8 @@ export class RepartitionInput extends Input {
 
   readonly #parts: InputParts;
   readonly #decode: ReturnType<typeof recordDecoder>;
+  /** The name of the user's topic, if this one stands in for it. */
+  readonly #copied: string | undefined;
   #sorter: Sorter;
   /** No record that is still to come has a lower order, unless its source had no lag. */
   #next: number;
@@ -30,6 +33,7 @@ export class RepartitionInput extends Input {
     const { position, committed } = parts;
     this.#parts = parts;
     this.#decode = recordDecoder(this.spec);
+    this.#copied = this.spec.standsFor && parts.env.deployment.topic(this.spec.standsFor).name;
     this.#sorter = new Sorter(position, committed.released ?? []);
     this.#next = committed.next ?? -1;
   }
@@ -53,9 +57,11 @@ export class RepartitionInput extends Input {
 
   get raw(): RawRecord {
     const cursor = this.#sorter.first!.cursor!;
-    if (!isStamped(cursor.headers)) return cursor;
-    const { buffer, keyStart, keyEnd, valueStart, valueEnd, timestamp, offset, headers } = cursor;
-    return { buffer, keyStart, keyEnd, valueStart, valueEnd, timestamp, offset, headers: unstamped(headers) };
+    const sent = unstamped(cursor.headers);
+    const headers = this.#copied !== undefined && hasOrigin(sent) ? sent.slice(0, -1) : sent;
+    if (headers.length === cursor.headers.length) return cursor;
+    const { buffer, keyStart, keyEnd, valueStart, valueEnd, timestamp, offset } = cursor;
+    return { buffer, keyStart, keyEnd, valueStart, valueEnd, timestamp, offset, headers };
   }
 
   get fetching(): boolean {
@@ -67,6 +73,12 @@ export class RepartitionInput extends Input {
     this.#sorter = new Sorter(this.position, this.#sorter.released());
     this.#sorter.budget = bytes;
     this.#reload = undefined;
+  }
+
+  override origin(): Origin {
+    if (this.#copied === undefined) return super.origin();
+    const sent = unstamped(this.#sorter.first!.cursor?.headers ?? NO_HEADERS);
+    return hasOrigin(sent) ? originIn(sent, this.#copied) : super.origin();
   }
 
   advance(): boolean {

@@ -188,7 +188,7 @@ export class Unit implements Blame {
   #setAside(failure: Failure): string | undefined {
     const { counters, logger, clock } = this.#env;
     if (this.#deadLetters) {
-      const inHand = this.#input?.topic === failure.origin.topic && this.#input.raw.offset === failure.origin.offset;
+      const inHand = this.#input !== undefined && isSameRecord(this.#input.origin(), failure.origin);
       const letter = letterOf(failure.origin) ?? (inHand ? originalOf(this.#input!.raw) : undefined);
       try {
         writeDeadLetter(this.#deadLetters, failure, letter, clock.now());
@@ -223,6 +223,10 @@ export class Unit implements Blame {
     const spec = this.#input?.spec;
     return spec ? this.#task.stage.nodes.find(({ reads }) => reads?.includes(spec)) : this.#owner;
   }
+}
+
+function isSameRecord(one: Origin, other: Origin): boolean {
+  return one.topic === other.topic && one.partition === other.partition && one.offset === other.offset;
 }
 
 function holdsRecords({ concurrency, stores = [] }: Node): boolean {

@@ -41,6 +41,7 @@ export function stamped(
 }
 
 export function unstamped(headers: RecordHeaders): RecordHeaders {
+  if (!isStamped(headers)) return headers;
   return headers.length === 1 ? NO_HEADERS : headers.slice(0, -1);
 }
 

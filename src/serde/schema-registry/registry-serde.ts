@@ -1,6 +1,7 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { type Clock, sleep } from '../../core/clock.js';
 import { isWeirError, quote, reasonOf, WeirError } from '../../core/errors.js';
+import { withJsonKeys } from '../codec.js';
 import { json } from '../json.js';
 import { cannotDeserialize, cannotSerialize } from '../refusal.js';
 import type { Serde, SerdeUse } from '../serde.js';
@@ -167,7 +168,8 @@ export function registrySerde<T>(
   }
 
   const validate = check && { validate: json(check).validate };
-  return Object.freeze({ format: dialect.format, serialize, deserialize, prepare, ...validate }) as Serde<T>;
+  const serde = Object.freeze({ format: dialect.format, serialize, deserialize, prepare, ...validate });
+  return (dialect.type === 'JSON' ? withJsonKeys(serde) : serde) as Serde<T>;
 }
 
 /** A login that reads by id need not have the right to see the topic's subject. */

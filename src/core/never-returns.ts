@@ -5,7 +5,14 @@ const BLOCK_BODY = /^(?:[\w$]+\s*=>|[\w$\s]*\([^()'"`/]*\)\s*(?:=>)?)\s*\{/;
 
 const known = new WeakMap<Callback, boolean>();
 
-/** Whether its text shows that it can give only undefined. That of a bound function shows nothing. */
+/** As `bind`, whose result has no text to go by. */
+export function bound<F extends Callback>(method: F, self: unknown): F {
+  const callback = method.bind(self) as F;
+  known.set(callback, neverReturns(method));
+  return callback;
+}
+
+/** Whether its text shows that it can give only undefined. */
 export function neverReturns(callback: Callback): boolean {
   let never = known.get(callback);
   if (never === undefined) {

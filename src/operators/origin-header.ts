@@ -1,0 +1,33 @@
+// A record that is copied to a repartition topic takes its origin along in its last header, so that the copy never shows.
+// docs/reference/stored-bytes.md has the bytes.
+import { WeirError } from '../core/errors.js';
+import type { Origin, RecordHeaders } from '../core/record.js';
+
+const NAME = 'weir-origin';
+const VERSION = 1;
+const BYTES = 13;
+
+export function withOrigin(headers: RecordHeaders, { partition, offset }: Origin): RecordHeaders {
+  const bytes = Buffer.allocUnsafe(BYTES);
+  bytes[0] = VERSION;
+  bytes.writeInt32BE(partition, 1);
+  bytes.writeDoubleBE(offset, 5);
+  return [...headers, [NAME, bytes]];
+}
+
+export function hasOrigin(headers: RecordHeaders): boolean {
+  return headers.at(-1)?.[0] === NAME;
+}
+
+/** The headers must have an origin. `topic` is the one that was copied. */
+export function originIn(headers: RecordHeaders, topic: string): Origin {
+  // A cursor's headers are Buffers.
+  const bytes = headers.at(-1)![1] as Buffer | null;
+  if (bytes?.[0] === VERSION && bytes.length === BYTES) {
+    return { topic, partition: bytes.readInt32BE(1), offset: bytes.readDoubleBE(5) };
+  }
+  throw new WeirError(
+    'WEIR_NEWER_FORMAT',
+    `A record of a repartition topic has a header "${NAME}" that this release did not write. Upgrade weir-streams.`,
+  );
+}
