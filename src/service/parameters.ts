@@ -42,7 +42,7 @@ export function keysFrom(text: string, spec: StoreSpec): unknown[] {
 }
 
 /** A text key is given as it is, and any other as JSON. */
-export function keyFrom(text: string, { key: serde, name }: StoreSpec): unknown {
+function keyFrom(text: string, { key: serde, name }: StoreSpec): unknown {
   const parsed = (): unknown => {
     try {
       return parseJson(text);

@@ -10,7 +10,6 @@ import {
   badRequest,
   cursorAfter,
   cursorOf,
-  keyFrom,
   keyInPath,
   keysFrom,
   limitOf,
@@ -62,6 +61,12 @@ export function storeRoutes(endpoint: Endpoint, inquiries: Inquiries): void {
     return jsonText(c, toJson({ key: keys[0], windows: [], more: false }));
   };
 
+  // With no key serde, text comes before all other keys.
+  const hasTextKeys = async (spec: StoreSpec): Promise<boolean> => {
+    const [first] = await scanStore(spec, inquiries.router, 'keys', { limit: 1 }).toArray();
+    return first === undefined || typeof first[1] === 'string';
+  };
+
   const scan = async (c: Context): Promise<Response> => {
     const { spec, reader } = open(c);
     if (spec.kind === 'versioned')
@@ -69,8 +74,10 @@ export function storeRoutes(endpoint: Endpoint, inquiries: Inquiries): void {
     takeOnly(c, 'limit', 'cursor', ...(reader.fetch ? [] : [...SCAN_BOUNDS, 'reverse']));
     const limit = limitOf(c);
     const bounds = SCAN_BOUNDS.filter((bound) => c.req.query(bound) !== undefined);
+    const candidates = bounds.map((bound) => keysFrom(c.req.query(bound)!, spec));
+    const holdsText = candidates.some(({ length }) => length > 1) && (await hasTextKeys(spec));
     const options = {
-      ...Object.fromEntries(bounds.map((bound) => [bound, keyFrom(c.req.query(bound)!, spec)])),
+      ...Object.fromEntries(bounds.map((bound, i) => [bound, candidates[i]![holdsText ? 0 : 1] ?? candidates[i]![0]])),
       reverse: reverseOf(c),
       limit: limit + 1,
     };
