@@ -54,6 +54,9 @@ export function tumbling(size: Duration, options?: WindowOptions): TimeWindows {
   return made({ kind: 'tumbling', size: millis, every: millis, ...timing });
 }
 
+/** A record takes effect whole, and each window that it enters takes 1 to 2 KB until then. */
+const MOST_HOPS = 100_000;
+
 /** Windows that overlap: one starts at each multiple of `every`, so a record enters about `size / every` of them. */
 export function hopping(size: Duration, options: WindowOptions & { readonly every: Duration }): TimeWindows {
   const millis = positiveMillis(size, 'The size of hopping()');
@@ -62,6 +65,12 @@ export function hopping(size: Duration, options: WindowOptions & { readonly ever
   if (every > millis) {
     throw badTopology(
       'The option every of hopping() is above its size, so some records would be in no window. Lower it.',
+    );
+  }
+  if (millis / every > MOST_HOPS) {
+    throw badTopology(
+      `The option every of hopping() is so small that a record would enter more than ${MOST_HOPS.toLocaleString('en')} ` +
+        'windows, which must all be in memory at once. Raise it, or use sliding().',
     );
   }
   return made({ kind: 'hopping', size: millis, every, ...timingOf(given, 'hopping') });

@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { defineTopology, string, topic, tumbling } from 'weir-streams';
 import { readManifest, writeManifest } from '../../src/runtime/upgrade/manifest-topic.js';
 import { CHANGELOG, counting, counts, keys, openCounter, words } from './counter.js';
-import { HARMS, repair, withoutLedger } from './losses.js';
+import { HARMS, repair, reset, withoutLedger } from './losses.js';
 
 const others = topic('others', { key: string(), value: string() });
 const copying = defineTopology('counter', (builder) => builder.stream(words).to(counts));
@@ -12,6 +12,9 @@ const through = (change) =>
   );
 const merged = through((stream, builder) => stream.merge(builder.stream(others)));
 const repartitioned = through((stream) => stream.repartition({ name: 'again' }));
+const apart = through((stream, builder) =>
+  stream.repartition({ name: 'again' }).merge(builder.stream(others).repartition({ name: 'too' })),
+);
 
 /** It has counted, on three partitions, and is running. */
 async function counted({ options = {}, ...setup } = {}) {
@@ -130,6 +133,19 @@ describe('a changelog', () => {
     await bench.expectExact();
   });
 
+  it('is written again for tasks that have had no record since their offsets were reset', async () => {
+    const bench = await stopped();
+    const { world, time, start, expectExact } = bench;
+    world.cluster.expireOffsets('app');
+    const a = await start('a', { offsetReset: 'latest' });
+    await time.pass(1000);
+    await world.end(a, 'stop');
+    await HARMS.deleted(bench);
+    expect(await repair(world, 'a')).toEqual([true, true, true]);
+    await start('b');
+    await expectExact();
+  });
+
   it('is not written again while an instance runs', async () => {
     await expect(repair((await counted()).world, 'b')).rejects.toThrow('WEIR_APP_RUNNING');
   });
@@ -183,6 +199,26 @@ describe('a changelog of windows that the broker deletes from, as Kafka Streams 
     await world.end(await start('a'), 'stop');
     expect(await refusal(bench, 'b')).toMatch(outcome);
   });
+
+  it.each([
+    ['with', 0, 'It has started.'],
+    ['without', 0, 'It has started.'],
+    ['with', 3 * DAY, 'WEIR_CHANGELOG_LOST'],
+  ])('is judged alike once it is only compacted, %s a ledger and %i ms behind', async (ledger, behind, outcome) => {
+    const config = { 'cleanup.policy': 'compact,delete', 'retention.ms': String(DAY + 3_600_000) };
+    const bench = await openCounter({ topology: hourly }, config);
+    const { world, time, start } = bench;
+    const a = await start('a');
+    for (const age of [2 * DAY, 1, 0]) {
+      await world.send([{ topic: words, key: 'k', value: 'add', timestamp: time.now() - behind - age }]);
+      await world.catchUp(a);
+    }
+    await world.end(a, 'stop');
+    if (ledger === 'without') await withoutLedger(world);
+    await world.log.deleteRecords([{ topic: CHANGELOG, partition: 0, offset: 1 }]);
+    Object.assign(await world.log.topicConfig(CHANGELOG), { 'cleanup.policy': 'compact' });
+    for (const machine of ['b', 'c']) expect(await refusal(bench, machine)).toMatch(outcome);
+  });
 });
 
 describe('an internal topic that was made by hand', () => {
@@ -207,6 +243,7 @@ describe('offsets that are gone', () => {
     'those of one of two inputs': [{ topology: merged }, ({ topic }) => topic === 'words'],
     'that of one partition': [{}, ({ partition }) => partition === 1],
     'all, without transactions': [{ options: { guarantee: 'at-least-once' } }, () => true],
+    'those of one of two inputs, each before a repartition': [{ topology: apart }, ({ topic }) => topic === 'words'],
     'all, before a repartition': [{ topology: repartitioned }, () => true],
   };
 
@@ -300,6 +337,15 @@ describe('a topic that is created again', () => {
       expect((guarantee === 'exactly-once' ? seen : [...new Set(seen)]).sort()).toEqual(fresh.sort());
     },
   );
+
+  it('does not stand in the way of a reset while it is gone', async () => {
+    const bench = await stopped();
+    const { world, start } = bench;
+    await world.log.deleteTopics(['words']);
+    expect(await refusal(bench)).toMatch(/^WEIR_OFFSETS_LOST: .*weir reset/s);
+    await reset(world);
+    expect((await start('a')).app.state).toBe('running');
+  });
 
   it('is known by its id, even where the old offsets are still there', async () => {
     const bench = await stopped();

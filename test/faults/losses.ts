@@ -6,6 +6,7 @@ import { decodeMetadata } from '../../src/runtime/commit/offset-metadata.js';
 import { withDisks } from '../../src/runtime/restore/disks.js';
 import { repairChangelogs } from '../../src/runtime/restore/repair.js';
 import { readManifest, writeManifest } from '../../src/runtime/upgrade/manifest-topic.js';
+import { carryOutReset, planReset } from '../../src/runtime/upgrade/reset.js';
 import { plan } from '../../src/topology/plan.js';
 import { graphOf } from '../../src/topology/topology.js';
 import { APP_ID, type World } from './simulation/world.js';
@@ -29,6 +30,12 @@ export async function withoutLedger({ log, cluster }: World): Promise<void> {
   const { version, entries, outputs } = await readManifest(log, APP_ID);
   await writeManifest(log, APP_ID, { version, entries, outputs }, 0);
   cluster.expireOffsets(APP_ID, (offset) => decodeMetadata(offset).isStart);
+}
+
+/** `weir reset`. */
+export async function reset({ log, setup }: World): Promise<void> {
+  const graph = graphOf(setup.topology, setup.options?.deps);
+  await carryOutReset(await planReset(plan(graph), log, runtimeSettings({ appId: APP_ID }, graph), 'start'), log, 0);
 }
 
 /** `weir repair` on one machine. Gives a `field` of each partition's result. It is killed after so many `writes`. */

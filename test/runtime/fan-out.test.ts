@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { tumbling } from 'weir-streams';
+import { string, tumbling, versionedStore } from 'weir-streams';
 import { gates } from '../async/fixture.js';
 import { COMMON, input, KB, launch, other, output, outputs, pieces, refusals, rows } from './fan-out.js';
 
@@ -13,6 +13,7 @@ describe('a million outputs of 1 KB', () => {
     onTimer() {},
   });
   const stateful = { name: 'writer', stores: [rows] };
+  const versions = versionedStore('versions', { key: string(), value: string(), history: '1h' });
   refusals(
     [
       ...COMMON,
@@ -40,6 +41,14 @@ describe('a million outputs of 1 KB', () => {
           stream.transform(
             writing((context, i) => context.store(rows).put('k', KB + i)),
             stateful,
+          ),
+      ],
+      [
+        'a loop of versions',
+        (stream) =>
+          stream.transform(
+            writing((context, i) => context.store(versions).put(`${i}`, KB + i)),
+            { name: 'writer', stores: [versions] },
           ),
       ],
       [

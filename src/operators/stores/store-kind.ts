@@ -2,10 +2,12 @@ import { quote, WeirError } from '../../core/errors.js';
 import type { ByteReader, ByteStore, StoreLayout } from '../../state/byte-store.js';
 import type { StoreSpec } from '../../topology/node.js';
 import type { Duty, Scope } from '../operator.js';
+import type { Quota } from '../quota.js';
 
 /** The transformer's call in hand. */
 export interface Call {
   readonly timestamp: number;
+  readonly quota: Pick<Quota, 'check'>;
   /** Throws if the call has ended. `what` is what the transformer tried. */
   checkActive(what: string): void;
 }

@@ -60,6 +60,7 @@ function versionedStore(spec: StoreSpec, versions: Versions, call: Call): Versio
   const { encodeExact } = codecOf(spec.value);
   const put = (key: unknown, value: unknown, timestamp = call.timestamp): boolean => {
     call.checkActive('wrote to a store');
+    call.quota.check();
     if (!Number.isSafeInteger(timestamp) || timestamp < 0) {
       throw new WeirError('WEIR_BAD_ARGUMENT', "A version's timestamp must be whole epoch milliseconds, not below 0.");
     }

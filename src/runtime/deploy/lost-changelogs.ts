@@ -3,6 +3,7 @@ import type { TopicInfo } from '../../log/log.js';
 import { partitionsOf } from '../../log/partitions.js';
 import type { StoreSpec } from '../../topology/node.js';
 import type { Plan, Stage } from '../../topology/plan.js';
+import { decodeMetadata } from '../commit/offset-metadata.js';
 import { type KnownTopic, knownTopic, type Ledger, lossName } from '../upgrade/ledger.js';
 import { changelogName, topicName } from './naming.js';
 import { type Cluster, readableConfig } from './prepare-topics.js';
@@ -18,6 +19,8 @@ export interface Changelog {
   readonly info: TopicInfo | undefined;
   /** Where each partition begins now. */
   readonly starts: readonly number[];
+  /** Whether the broker deletes its closed windows, or has done so until its settings were changed. */
+  readonly expiry: 'on' | 'over' | undefined;
   readonly loss: keyof typeof LOSSES | undefined;
 }
 
@@ -27,11 +30,8 @@ const LOSSES = {
   emptied: 'has had records deleted from it',
 };
 
-export async function changelogsOf(
-  plan: Plan,
-  ledger: Ledger,
-  { log, settings }: Pick<Cluster, 'log' | 'settings'>,
-): Promise<Changelog[]> {
+export async function changelogsOf(plan: Plan, ledger: Ledger, cluster: Cluster): Promise<Changelog[]> {
+  const { log, settings } = cluster;
   const found: Changelog[] = [];
   for (const stage of plan.stages.filter(({ stores }) => stores.length > 0)) {
     const names = stage.stores.map((store) => changelogName(store, settings));
@@ -56,19 +56,38 @@ export async function changelogsOf(
       const [topic, info] = [names[i]!, infos[i]];
       const known = knownTopic(ledger, topic);
       const starts = info ? await log.listOffsets(partitionsOf(info), 'start') : [];
-      const lossOf = async (): Promise<Changelog['loss']> => {
+      const expiry = info && (await expiryOf(stage, store, known, cluster));
+      const lossOf = (): Changelog['loss'] => {
         if (info === undefined) return known && 'deleted';
         if (known?.id === undefined ? known?.repair || replaced.has(topic) : known.id !== info.id) return 'recreated';
         // Compaction leaves a partition's start where it is.
         if (starts.every((start, partition) => start <= (known?.starts?.[partition] ?? 0))) return undefined;
-        return mayExpire(rowLifetime(stage, store), retentionOf(await readableConfig(log, topic)))
-          ? undefined
-          : 'emptied';
+        return expiry ? undefined : 'emptied';
       };
-      found.push({ stage, store, known: known ?? { topic }, info, starts, loss: await lossOf() });
+      found.push({ stage, store, known: known ?? { topic }, info, starts, expiry, loss: lossOf() });
     }
   }
   return found;
+}
+
+async function expiryOf(
+  stage: Stage,
+  store: StoreSpec,
+  known: KnownTopic | undefined,
+  { log, settings, clock, wallClock = clock }: Cluster,
+): Promise<Changelog['expiry']> {
+  const lifetimeMs = rowLifetime(stage, store);
+  if (lifetimeMs === Infinity) return undefined;
+  const config = await readableConfig(log, changelogName(store, settings));
+  if (mayExpire(lifetimeMs, retentionOf(config))) return 'on';
+  // A change of the policy leaves the retention that the broker has gone by.
+  const retentionMs = Number(config['retention.ms']);
+  if (!mayExpire(lifetimeMs, retentionMs) || (known?.id !== undefined && !known.expires)) return undefined;
+  const inputs = stage.inputs.map((spec) => topicName(spec, settings));
+  const commits = (await log.allCommitted(settings.appId)).filter(({ topic }) => inputs.includes(topic));
+  const times = commits.map(decodeMetadata).map(({ watermark, time }) => watermark ?? time);
+  const earliest = Math.min(...times.filter((time) => time >= 0));
+  return earliest < Infinity && earliest - lifetimeMs >= wallClock.now() - retentionMs ? 'over' : undefined;
 }
 
 /** Throws if a changelog lacks state that it has had, unless that is accepted. Gives what the ledger is to say of each. */
@@ -89,14 +108,15 @@ export async function reviewChangelogs(
   const fencedNow = ledger.atLeastOnce && !unfenced && (await log.groupMembers(settings.appId)).length === 0;
   const topics: KnownTopic[] = [];
   for (const changelog of changelogs) {
-    const { known, info, starts, loss } = changelog;
+    const { known, info, starts, expiry, loss } = changelog;
     if (info === undefined) {
       topics.push({ topic: known.topic, ends: [] });
       continue;
     }
     const ends = fencedNow || isAccepted(changelog) ? await log.listOffsets(partitionsOf(info), 'end') : known.ends;
     const epoch = loss === 'emptied' ? ledger.losses + 1 : undefined;
-    topics.push({ ...(loss ? { topic: known.topic, starts, epoch } : known), id: info.id, ends });
+    const kept = loss ? { topic: known.topic, starts, epoch } : { ...known, ...(expiry === 'over' && { starts }) };
+    topics.push({ ...kept, id: info.id, ends, expires: expiry === 'on' || undefined });
   }
   return {
     topics,

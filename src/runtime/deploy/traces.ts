@@ -31,6 +31,12 @@ export async function tracesOfReading(
     for (const one of after) {
       const roots = [one, ...upstreamOf(one, plan.stages)].flatMap(({ inputs }) => inputs).filter((s) => !s.internal);
       if (commits(roots.map((spec) => topicName(spec, settings))).length > 0) continue;
+      // What has been read from a repartition topic is deleted, and only its reader's time tells of it.
+      const own = one.outputs.filter(
+        (spec) => spec.internal && plan.stages.every((other) => other === one || !other.outputs.includes(spec)),
+      );
+      const passedOn = commits(own.map((spec) => topicName(spec, settings)));
+      if (passedOn.some((commit) => decodeMetadata(commit).time >= 0)) return true;
       const outputs = one.outputs.map((spec) => topicName(spec, settings));
       const written = outputs.filter((name) => stored?.outputs?.some(({ topic }) => topic === name));
       if (await holdRecords(log, await partitionsIn(log, [...changelogsOf(one), ...written]))) return true;

@@ -126,7 +126,8 @@ export function assemble(
     const merge = flow.merges ? new Merge(inputs, host.surveyor.hurry, dueAt) : undefined;
     const intake = new Intake(entrances, { unit, calls, time, merge, relapse });
     const { endOfInput } = host.surveyor;
-    const interval = new Interval({ inputs, outbox: unit.outbox, stores, marks, time, flow, endOfInput }, progress);
+    const parts = { inputs, outbox: unit.outbox, stores, marks, time, flow, endOfInput };
+    const interval = new Interval(parts, progress, spec.stage.stores.length > 0);
     const uninitialised = linked.filter(({ operator }) => operator.init).reverse();
     return { inputs, unit, calls, time, intake, duties, interval, uninitialised, close };
   } catch (error) {

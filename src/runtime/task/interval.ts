@@ -44,7 +44,7 @@ export class Interval {
   /** Whether the group holds a note that must be replaced, even if nothing else changes. */
   #outdated: boolean;
 
-  constructor(parts: Parts, progress: Progress) {
+  constructor(parts: Parts, progress: Progress, hasStores: boolean) {
     const { note, inputs, uneven = false } = progress;
     this.#parts = parts;
     this.progress = progress;
@@ -54,8 +54,11 @@ export class Interval {
       consumed: 0,
     }));
     this.#times = { now: parts.time.stream.now };
-    const lacksTimes = note?.times.now === undefined && inputs.some(({ offset }) => offset !== undefined);
-    this.#outdated = uneven || note?.busy === true || (lacksTimes && parts.flow.takesCuts);
+    const hasOffset = inputs.some(({ offset }) => offset !== undefined);
+    const lacksTimes = note?.times.now === undefined && parts.flow.takesCuts;
+    // Only the changelogs' ends can show `weir repair` that a disk is whole, and a task may be idle for long.
+    const lacksEnds = !note?.ends.size && hasStores;
+    this.#outdated = uneven || note?.busy === true || (hasOffset && (lacksTimes || lacksEnds));
   }
 
   get bytes(): number {

@@ -26,6 +26,8 @@ export interface KnownTopic {
   readonly inputs?: readonly string[];
   /** Of a changelog: where each partition may begin, if not at 0. */
   readonly starts?: readonly number[];
+  /** Of a changelog: the broker deletes its closed windows. */
+  readonly expires?: true;
   /** Of a changelog: how far each partition holds state that no commit need account for. */
   readonly ends?: readonly number[];
   /** Of a changelog: changes when state is given up while the topic stays, so that no disk keeps that state. */

@@ -5,6 +5,7 @@ import { type Plan, usersTopics } from '../../topology/plan.js';
 import { changelogName, type Naming, topicName } from '../deploy/naming.js';
 import type { RuntimeSettings } from '../settings.js';
 import { bindingsOf, reviewMoves } from './bindings.js';
+import { knownTopic } from './ledger.js';
 import { type Manifest, manifestWith } from './manifest.js';
 import { manifestTopic, readManifest, writeManifest } from './manifest-topic.js';
 import { claimedByOthers } from './neighbours.js';
@@ -49,6 +50,8 @@ export async function planReset(
   const names = plan.stages.flatMap(({ inputs }) => inputs.filter((s) => !s.internal).map((s) => topicName(s, naming)));
   const partitions = (await log.describeTopics(names)).flatMap((info, i) => {
     if (info) return partitionsOf(info);
+    // It has been deleted, and its offsets with it.
+    if (stored?.ledger && knownTopic(stored.ledger, names[i]!)) return [];
     throw new WeirError(
       'WEIR_UNKNOWN_TOPIC',
       `there is no topic ${quote(names[i]!)} on the broker. If it was renamed at deployment, give --topic-names NAME=ACTUAL.`,

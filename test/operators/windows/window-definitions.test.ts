@@ -12,6 +12,7 @@ test.each([
   ['The size of tumbling() is "soon"', () => tumbling('soon')],
   ['has no option "gracePeriod"', () => session(5, { gracePeriod: 1 })],
   ['The option every of hopping()', () => hopping(10)],
+  ['more than 100,000 windows', () => hopping('14d', { every: '1s' })],
   ['above its size', () => hopping(10, { every: 11 })],
   ['below its size', () => windowStore('w', { ...counts, size: 21 })],
   ['Give windows', (grouped) => grouped.windowedBy('1h')],
