@@ -74,7 +74,10 @@ export function regroup(table: TableFlow, given: unknown, options: Given | undef
   const addTopic = (name: string): Flow => {
     const rows = table.sendPrevious() ? table : ownRows(table, `${name}-rows`, givenSerde(value, 'value', 'groupBy'));
     const topic = repartitionTopic(name, { key: serdes.key, value: regrouped(serdes.value) as SomeSerde });
-    draft.add({ kind: 'regroup', parents: [rows.node], select, writes: [topic] }, { hint: `to-${localName(topic)}` });
+    draft.add(
+      { kind: 'regroup', parents: [rows.node], select, rowKey: serdesOf(table).key, writes: [topic] },
+      { hint: `to-${localName(topic)}` },
+    );
     return { ...addSource(draft, topic), ...serdes };
   };
   return {

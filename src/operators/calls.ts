@@ -16,8 +16,8 @@ export class Calls {
   readonly #scans = new Set<Scan>();
   #active = false;
   #timestamp = 0;
-  /** The first call is `init`, which has no quota: it is no record that could be refused. */
-  #started = false;
+  /** Counts them. The first is `init`, which has no quota: it is no record that could be refused. */
+  #calls = 0;
 
   constructor(label: string, scope: Scope) {
     this.#label = label;
@@ -33,8 +33,7 @@ export class Calls {
   /** Runs `call(argument)`, which lasts until its last output has gone downstream, and then closes its scans. */
   run<T>(timestamp: number, call: (argument: T) => Pending, argument: T, reach?: Reach): Pending;
   run<T>(timestamp: number, call: (argument: T) => Pending, argument: T): Pending {
-    if (this.#started) this.quota.begin();
-    this.#started = true;
+    if (this.#calls++ > 0) this.quota.begin();
     this.#timestamp = timestamp;
     this.#active = true;
     let pending: Pending;
@@ -69,6 +68,7 @@ export class Calls {
   /** The store as this transformer may use it: writes and scans only during a call. */
   guard(store: ByteStore, spec: StoreSpec): ByteStore;
   guard(store: ByteStore): ByteStore {
+    let scanned = 0;
     return {
       index: store.index,
       get: (key) => store.get(key),
@@ -84,16 +84,19 @@ export class Calls {
       },
       scan: (range) => {
         this.checkActive('began a scan');
-        return this.#track(store.scan(range));
+        const again = scanned === this.#calls;
+        scanned = this.#calls;
+        return this.#track(store.scan(range), !again);
       },
     };
   }
 
-  #track(scan: Scan): Scan {
+  #track(scan: Scan, extendsQuota: boolean): Scan {
     this.#scans.add(scan);
     return {
       next: async () => {
         const entries = this.#scans.has(scan) ? await scan.next() : [];
+        if (extendsQuota) this.quota.extend(entries);
         if (this.#scans.has(scan)) return entries;
         this.checkOpen();
         throw new WeirError(

@@ -1,4 +1,6 @@
+import { byteLength } from '../core/bytes.js';
 import { WeirError } from '../core/errors.js';
+import type { Entry } from '../state/byte-store.js';
 import type { Meter } from './meter.js';
 import type { Step } from './operator.js';
 
@@ -6,6 +8,7 @@ import type { Step } from './operator.js';
 // share of `memory`, because which records are refused must not depend on the machine.
 const MOST_OUTPUTS = 1_000_000;
 export const MOST_BYTES = 64 * 2 ** 20;
+const PER_ROW_BYTES = 512;
 
 /** From here on, an operator that can do its own fan-out in later units does so. */
 export const HEAVY_BYTES = MOST_BYTES / 8;
@@ -24,6 +27,12 @@ export class Quota {
   begin(): void {
     this.#lastOutput = this.#meter.outputs + MOST_OUTPUTS;
     this.#lastByte = this.#meter.bytes() + MOST_BYTES;
+  }
+
+  /** The call has scanned these rows. What it makes of a store may be as large as that store, which the input bounds. */
+  extend(rows: readonly Entry[]): void {
+    this.#lastOutput += rows.length;
+    for (const { key, value } of rows) this.#lastByte += PER_ROW_BYTES + 2 * (key.length + byteLength(value));
   }
 
   /** Before each output and each write. */

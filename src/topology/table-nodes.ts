@@ -73,6 +73,8 @@ export interface EmitOnCommitNode extends NodeBase {
 /** Writes each change of a table to the groups that the row leaves and enters. */
 export interface RegroupNode extends NodeBase {
   readonly kind: 'regroup';
+  /** The serde of the table's own keys. */
+  readonly rowKey: SomeSerde;
   readonly select: RowFunction;
   readonly writes: readonly [TopicSpec];
 }

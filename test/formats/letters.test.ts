@@ -33,10 +33,13 @@ it('a row that is left out of a total is counted under the hash of its group and
   expect(String(letter)).toBe('row\n');
   const rows = new Map();
   const store = { get: (key) => rows.get(key), put: (key, value) => rows.set(key, { value }) };
-  new LeftOut(store).add('g', letter, 0);
+  for (const key of [undefined, Buffer.from('id')]) new LeftOut(store).add({ group: 'g', key, value: () => letter }, 0);
+  const digest = 'e092dcddad5e33fb742b2fd9846123ad7c6693d2e22e6bd854ddd065f6bbdb56';
   const prefix = Buffer.from('\xff\xffweir-left-out-1', 'latin1').toString('hex');
   expect([...rows].map(([key, { value }]) => [Buffer.from(key, 'latin1').toString('hex'), value])).toEqual([
-    [`${prefix}e092dcddad5e33fb742b2fd9846123ad7c6693d2e22e6bd854ddd065f6bbdb56`, '1'],
-    [prefix, '1'],
+    [`${prefix}76${digest}`, '1'],
+    [prefix, '3'],
+    [`${prefix}72${digest}`, '1'],
+    [`${prefix}6b45081f1f63cd33c753b9510b6ba1610e8b57f1775f0d463eadbcf6c9f811fb36`, Buffer.from(digest, 'hex')],
   ]);
 });

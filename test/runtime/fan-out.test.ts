@@ -195,3 +195,26 @@ it('starts no more calls behind a slow one once their results fill its part of t
   await sending;
   expect(await app.read(output)).toHaveLength(500);
 });
+
+it.each([
+  [1, undefined],
+  [5, 'WEIR_TOO_MANY_OUTPUTS'],
+])('a tick may report a store of more than 64 MB once, but not again and again: %i', async (rounds, code) => {
+  const large = KB.repeat(100);
+  let reported = 0;
+  const reporting = () => ({
+    init: (context) => void context.schedule('report', { every: 1000, clock: 'stream' }),
+    transform({ key, value }, context) {
+      for (let i = 0; i < value; i++) context.store(rows).put(`${key}${i}`, large);
+    },
+    async *onTick(_, context) {
+      for (let round = 0; round < rounds; round++) {
+        for await (const [key, value] of context.store(rows).entries()) yield (reported++, { key, value });
+      }
+    },
+  });
+  const { send } = await launch((stream) => stream.transform(reporting, { stores: [rows] }));
+  await send(input, ['none', 0, 1], ['a', 350, 2], ['b', 350, 3]);
+  const failure = await send(input, ['none', 0, 1000]).catch((error) => error.code);
+  expect(code ? failure : reported).toBe(code ?? 700);
+});

@@ -204,7 +204,7 @@ describe('a predicate that gives undefined', () => {
     await expect(run((orders) => define(orders, forgetful))).rejects.toThrow(
       /^WEIR_BAD_RESULT: .*in "culprit": .* gave undefined.*`return`/,
     );
-    expect(await run((orders) => define(orders, (order) => order.optional))).toEqual([]);
+    expect(await run(beside((orders) => define(orders, (order) => order.optional)))).toHaveLength(2);
   });
 
   const project = useProject();

@@ -1,4 +1,5 @@
 import type { ByteString } from '../../core/bytes.js';
+import { codecOf } from '../../serde/codec.js';
 import type { Regrouped } from '../../serde/regrouped.js';
 import { placing } from '../../topology/partitioner.js';
 import type { RegroupNode } from '../../topology/table-nodes.js';
@@ -6,9 +7,11 @@ import { codecsOf } from '../../topology/topic.js';
 import { produced } from '../callback.js';
 import type { Scope, Step } from '../operator.js';
 import type { Change } from './change.js';
+import { withRowKey } from './row-header.js';
 
-export function regroup({ select, writes: [topic] }: RegroupNode, scope: Scope): Step {
+export function regroup({ select, rowKey, writes: [topic] }: RegroupNode, scope: Scope): Step {
   const codecs = codecsOf(topic);
+  const encodeRowKey = codecOf(rowKey).encodeKey;
   const sink = scope.sink(topic);
   const place = placing(topic, sink.partitions);
   const dropEarlier = scope.dropCounter('out-of-order');
@@ -17,8 +20,8 @@ export function regroup({ select, writes: [topic] }: RegroupNode, scope: Scope):
     const group = value === null ? null : produced(select(value, key), 'groupBy');
     return group === null ? null : codecs.key.encodeKey(group);
   };
-  const write = (group: ByteString, value: Regrouped, { timestamp, headers }: Change): void =>
-    sink.write(group, codecs.value.encodeExact(value), timestamp, headers, place(group));
+  const write = (group: ByteString, value: Regrouped, { key, timestamp, headers }: Change): void =>
+    sink.write(group, codecs.value.encodeExact(value), timestamp, withRowKey(headers, encodeRowKey(key)), place(group));
 
   return (record) => {
     const change = record as Change;

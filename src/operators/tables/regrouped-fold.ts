@@ -1,6 +1,6 @@
 import type { Payload } from '../../core/bytes.js';
 import { andThen, type Pending } from '../../core/pending.js';
-import type { Origin, StreamRecord } from '../../core/record.js';
+import type { Origin, RecordHeaders, StreamRecord } from '../../core/record.js';
 import { codecOf } from '../../serde/codec.js';
 import type { Regrouped } from '../../serde/regrouped.js';
 import type { AggregateNode, FoldFunction } from '../../topology/table-nodes.js';
@@ -8,8 +8,9 @@ import { produced } from '../callback.js';
 import { withLetter } from '../letter.js';
 import type { Scope, Step } from '../operator.js';
 import type { Change } from './change.js';
-import { LeftOut } from './left-out.js';
+import { type GroupedRow, LeftOut } from './left-out.js';
 import { guardTotals } from './lost-changes.js';
+import { rowKeyIn, withoutRowKey } from './row-header.js';
 
 const CANNOT_SUBTRACT =
   " It cannot be skipped, because its group's total would keep a value that has left. Mend the code, and start again.";
@@ -37,8 +38,11 @@ export function regroupedFold(node: AggregateNode, { add, subtract, update }: Fo
 
   const bytesOf = (row: unknown): Payload =>
     encodeExact({ removed: null, added: row, again: true } satisfies Regrouped);
-  const wasLeftOut = ({ key, timestamp }: StreamRecord, row: unknown): boolean =>
-    !leftOut.empty && leftOut.take(encodeKey(key), bytesOf(row), timestamp);
+  const rowOf = ({ key }: StreamRecord, rowKey: Uint8Array | undefined, row: unknown): GroupedRow => ({
+    group: encodeKey(key),
+    key: rowKey,
+    value: () => bytesOf(row),
+  });
   const without = (total: unknown, row: unknown, key: unknown): unknown =>
     row === null || total === null ? total : produced(subtract(total, row, key), 'subtract');
 
@@ -59,8 +63,8 @@ export function regroupedFold(node: AggregateNode, { add, subtract, update }: Fo
         );
   };
 
-  const replace = (record: StreamRecord, removed: unknown, added: unknown): Pending => {
-    const { key, timestamp, headers, origin } = record;
+  const replace = (record: StreamRecord, sent: RecordHeaders, removed: unknown, added: unknown): Pending => {
+    const { key, timestamp, origin } = record;
     const put = (): Pending => next(update(record, (total) => add(without(total, removed, key), added, key)));
     if (!scope.skips) return put();
     // Before the user's functions have had the chance to change the rows.
@@ -68,8 +72,8 @@ export function regroupedFold(node: AggregateNode, { add, subtract, update }: Fo
     let skipped: Regrouped | undefined;
     const leaveOut = (): Origin => {
       skipped = decode(both) as Regrouped;
-      const letter = { key: encodeKey(key), value: bytesOf(skipped.added), timestamp, headers };
-      leftOut.add(letter.key, letter.value, timestamp);
+      const letter = { key: encodeKey(key), value: bytesOf(skipped.added), timestamp, headers: sent };
+      leftOut.add(rowOf(record, rowKeyIn(sent), skipped.added), timestamp);
       return withLetter(origin, letter);
     };
     return andThen(scope.attempt(put, leaveOut), () =>
@@ -77,11 +81,16 @@ export function regroupedFold(node: AggregateNode, { add, subtract, update }: Fo
     );
   };
 
-  return (record) => {
+  return (given) => {
+    const sent = given.headers;
+    const rowKey = rowKeyIn(sent);
+    const record = rowKey ? { ...given, headers: withoutRowKey(sent) } : given;
     const { removed, added, again } = record.value as Regrouped;
-    if (again && !wasLeftOut(record, added)) return void dropStale();
-    const held = removed === null || wasLeftOut(record, removed) ? null : removed;
-    if (added !== null) return replace(record, held, added);
+    const { empty } = leftOut;
+    if (again && (empty || !leftOut.redeem(rowOf(record, rowKey, added), record.timestamp))) return void dropStale();
+    const wasLeftOut = removed !== null && !empty && leftOut.leave(rowOf(record, rowKey, removed), record.timestamp);
+    const held = wasLeftOut ? null : removed;
+    if (added !== null) return replace(record, sent, held, added);
     return held === null ? undefined : remove(record, held);
   };
 }

@@ -15,9 +15,9 @@ import { changelogName, topicName } from '../deploy/naming.js';
 import type { RuntimeSettings } from '../settings.js';
 import { deployed, type Manifest } from '../upgrade/manifest.js';
 import { readManifest } from '../upgrade/manifest-topic.js';
+import { rowSource } from './key-bytes.js';
 import type { KeySource } from './key-source.js';
 import { refuseRoundedKeys, spellingOfOutput, spellingOfState } from './learn-spelling.js';
-import { rowSource } from './placement.js';
 
 type Spec = StoreSpec | TopicSpec;
 type Settings = Pick<RuntimeSettings, 'appId' | 'topics' | 'acceptChanges'>;

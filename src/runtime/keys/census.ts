@@ -9,7 +9,7 @@ import { partitionerOf, type Sighting } from './known-partitioners.js';
 const SAMPLE = 32;
 const MISSES = 3;
 /** Keys that follow no known partitioner are remembered, up to this many. That takes about 10 MB. */
-export const MOST_KEYS = 250_000;
+const MOST_KEYS = 250_000;
 const SAMPLE_BYTES = 64 * 1024;
 const FOLLOW_BYTES = 512 * 1024;
 const MOST_ROUNDS = 32;

@@ -1,6 +1,6 @@
 import { quote, WeirError } from '../../core/errors.js';
 import type { Log } from '../../log/log.js';
-import type { Partitioner } from '../../topology/node.js';
+import type { TopicSpec } from '../../topology/node.js';
 import type { Misplaced } from './census.js';
 import { KeyReader, type KeySource } from './key-source.js';
 import { partitionerOf, type Sighting } from './known-partitioners.js';
@@ -9,18 +9,19 @@ const SAMPLE_BYTES = 64 * 1024;
 /** Fewer keys may fit some partitioner by chance. */
 const KEYS_TO_TELL = 16;
 
-export interface Suspect {
+/** One of the user's topics in a group. */
+export interface InputKeys {
+  readonly spec: TopicSpec;
   readonly source: KeySource;
-  readonly declared: Partitioner | undefined;
 }
 
 /** Looks at each of the group's topics, for the lines that will make their keys meet. It shows no key. */
-export async function misplacedKeys(log: Log, at: Misplaced, suspects: readonly Suspect[]): Promise<WeirError> {
+export async function misplacedKeys(log: Log, at: Misplaced, inputs: readonly InputKeys[]): Promise<WeirError> {
   if (at.source.isStore) return misplacedRows(at.source.name);
   const cures = new Map<string, string>();
-  for (const suspect of suspects) {
-    const cure = await cureFor(log, suspect);
-    if (cure !== undefined) cures.set(suspect.source.name, cure);
+  for (const input of inputs) {
+    const cure = await cureFor(log, input);
+    if (cure !== undefined) cures.set(input.source.name, cure);
   }
   if (cures.size === 0) cures.set(at.source.name, ANY_PLACEMENT);
   const lines = [
@@ -47,11 +48,11 @@ const ANY_PLACEMENT =
   "partitioner: 'unknown', and weir repartitions it. Its producers may place keys differently, or it has gained " +
   'partitions. If they keep each key in one partition by a function of their own, give that function instead';
 
-async function cureFor(log: Log, { source, declared = 'murmur2' }: Suspect): Promise<string | undefined> {
+async function cureFor(log: Log, { spec, source }: InputKeys): Promise<string | undefined> {
   const sightings = new Map<string, Sighting>();
   await new KeyReader(log, source).readOn(SAMPLE_BYTES, (at) => void sightings.set(`${at.partition} ${at.key}`, at));
   const found = partitionerOf([...sightings.values()], source.topic.partitions);
-  if (sightings.size === 0 || found?.name === declared) return undefined;
+  if (sightings.size === 0 || found?.name === (spec.partitioner ?? 'murmur2')) return undefined;
   if (found === undefined || sightings.size < KEYS_TO_TELL) return ANY_PLACEMENT;
   return `partitioner: '${found.name}'. Its keys lie by ${found.about}`;
 }

@@ -4,9 +4,10 @@ import { keyGroups } from '../../topology/key-groups.js';
 import { changelogName } from '../deploy/naming.js';
 import type { RuntimeSettings } from '../settings.js';
 import { internalName, type Manifest } from '../upgrade/manifest.js';
+import { givenPartitioner } from './check-placement.js';
+import { rowSource } from './key-bytes.js';
 import { KeyReader } from './key-source.js';
 import { misplacedRows } from './misplaced.js';
-import { givenPartitioner, rowSource } from './placement.js';
 
 const SAMPLE_BYTES = 256 * 1024;
 

@@ -58,12 +58,13 @@ export async function launch({ connect, name }: Site, define, options = {}) {
         ...Object.fromEntries(headers.map(([name, value]) => [name, String(value)])),
       })),
     /** As the manual says: to the origin's topic and partition, with its time. */
-    async replay(letters) {
+    async replay(letters, withHeaders = false) {
       const writer = log.writer({ transactionTimeoutMs: 10_000 });
       await writer.reset();
       for (const { key, value, ...headers } of letters) {
         const batch = new BatchWriter();
-        batch.append(key.toString('latin1'), value, Number(headers['weir.origin.timestamp']), []);
+        const kept = Object.entries(headers).map(([name, text]) => [name, Buffer.from(String(text))]);
+        batch.append(key.toString('latin1'), value, Number(headers['weir.origin.timestamp']), withHeaders ? kept : []);
         const [topic, partition] = [headers['weir.origin.topic'], Number(headers['weir.origin.partition'])];
         await writer.send([{ topic, partition, batches: batch.take() }]);
       }
@@ -120,31 +121,34 @@ export function replays(site: () => Site): void {
     ]);
   });
 
-  it('of a row that was left out of its total adds it once, and only while the row is as it was', async () => {
-    const run = await launch(site(), (builder, check) =>
-      builder
-        .table(left, { name: 'rows' })
-        .groupBy(() => 'g')
-        .aggregate({
-          name: 'sum',
-          initial: 0,
-          add: (sum, n) => sum + (n > 99 ? check(n) : n),
-          subtract: (sum, n) => sum - n,
-        })
-        .to(output),
-    );
-    await run.send(left, ['a', 7, 1], ['a', 500, 2], ['b', 600, 3], ['b', 10, 4]);
-    const letters = await run.letters();
-    expect(letters.map(({ text }) => text)).toEqual([
-      ['g', '500\n'],
-      ['g', '600\n'],
-    ]);
-    run.mend();
-    await run.restart();
-    await run.replay([...letters, ...letters]);
-    await run.send(left, ['a', 5, 5]);
-    expect((await run.results()).map(([, sum]) => sum)).toEqual([7, 0, 10, 510, 15]);
-  });
+  it.each([true, false])(
+    'of a left-out row adds it once, and only while it is as it was; headers: %s',
+    async (kept) => {
+      const run = await launch(site(), (builder, check) =>
+        builder
+          .table(left, { name: 'rows' })
+          .groupBy(() => 'g')
+          .aggregate({
+            name: 'sum',
+            initial: 0,
+            add: (sum, n) => sum + (n > 99 ? check(n) : n),
+            subtract: (sum, n) => sum - n,
+          })
+          .to(output),
+      );
+      await run.send(left, ['a', 7, 1], ['a', 500, 2], ['b', 600, 3], ['b', 10, 4]);
+      const letters = await run.letters();
+      expect(letters.map(({ text }) => text)).toEqual([
+        ['g', '500\n'],
+        ['g', '600\n'],
+      ]);
+      run.mend();
+      await run.restart();
+      await run.replay([...letters, ...letters], kept);
+      await run.send(left, ['a', 5, 5]);
+      expect((await run.results()).map(([, sum]) => sum)).toEqual([7, 0, 10, 510, 15]);
+    },
+  );
 
   it('of a change that suppress let go is its row, which the steps behind it can take', async () => {
     const run = await launch(site(), (builder, check) =>

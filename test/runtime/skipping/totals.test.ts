@@ -28,7 +28,7 @@ describe('the totals of a regrouped table, when a record is skipped', () => {
     await send(...['a', 'b', 'c', 'd'].map((key) => row(key, 10)));
     const seen = [];
     for (const key of ['a', 'b', 'c', 'd']) seen.push((await send(row(key, null)), await totals()).g);
-    expect(seen).toEqual([20, 20, 10, 0]);
+    expect(seen).toEqual([10, 0, 0, 0]);
   });
 
   it('are each right, where one of two aggregates of a grouping throws', async () => {

@@ -1,0 +1,60 @@
+// The bytes by which a group's keys are told apart and placed.
+import { type ByteString, fromByteString } from '../../core/bytes.js';
+import type { RecordCursor } from '../../log/batch/record-cursor.js';
+import type { TopicInfo } from '../../log/log.js';
+import { codecOf, isBuiltIn, jsonKeysOf } from '../../serde/codec.js';
+import type { SomeSerde } from '../../serde/serde.js';
+import type { KeyGroup } from '../../topology/key-groups.js';
+import type { StoreSpec, TopicSpec } from '../../topology/node.js';
+import { keySerdeOf } from '../../topology/topic.js';
+import type { KeySource } from './key-source.js';
+import { rowKeys } from './row-keys.js';
+
+export function rowSource(store: StoreSpec, topic: TopicInfo): KeySource {
+  const [keyIn, { placedBy }] = [rowKeys(store), codecOf(store.key)];
+  const keyOf: KeySource['keyOf'] = (record) => {
+    const key = keyIn(record);
+    return key !== undefined && placedBy ? placedBy(key) : key;
+  };
+  return { topic, name: store.name, isStore: true, keyOf };
+}
+
+/** Keys count as the group's state spells them, whatever their producer wrote. */
+function serdeIn({ topics, stores, keyed }: KeyGroup, topic: TopicSpec): SomeSerde {
+  const own = keySerdeOf(topic);
+  if (!isBuiltIn(own)) return keyed.find(({ key }) => key.format === own.format)?.key ?? own;
+  const others = [
+    ...topics.filter(({ internal }) => internal).map(keySerdeOf),
+    ...[...keyed, ...stores].map((s) => s.key),
+  ];
+  return (jsonKeysOf(own) && others.find((serde) => serde.format === own.format && jsonKeysOf(serde))) ?? own;
+}
+
+export function processedKeys(topic: TopicSpec, group: KeyGroup): (key: unknown, record: RecordCursor) => ByteString {
+  const serde = serdeIn(group, topic);
+  const { encodeKey, placedBy = (key) => key } = codecOf(serde);
+  if (isBuiltIn(serde) || writesKeys(group)) return (key) => placedBy(encodeKey(key));
+  return (_, record) => placedBy(record.key()!);
+}
+
+/** A serde of the user's may write other bytes than it read. Where weir writes keys, those decide which are equal. */
+function writesKeys({ topics, keyed }: KeyGroup): boolean {
+  return keyed.length > 0 || topics.some(({ internal }) => internal);
+}
+
+export function sampledKeys(topic: TopicSpec, group: KeyGroup): KeySource['keyOf'] {
+  const serde = keySerdeOf(topic);
+  const { placedBy = (key) => key } = codecOf(serde);
+  const isAsWritten = isBuiltIn(serde) ? !jsonKeysOf(serde) : !writesKeys(group);
+  if (isAsWritten) return (record) => (record.keyStart < 0 ? undefined : placedBy(record.key()!));
+  const bytesOf = processedKeys(topic, group);
+  return async (record) => {
+    try {
+      const key: unknown = record.keyStart < 0 ? null : await serde.deserialize(fromByteString(record.key()!));
+      return key === null ? undefined : bytesOf(serde.validate ? await serde.validate(key) : key, record);
+    } catch {
+      // The task reports a bad key, when it gets to that record.
+      return undefined;
+    }
+  };
+}
