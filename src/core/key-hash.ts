@@ -21,7 +21,15 @@ export function murmur2(key: ByteString): number {
   return hash ^ (hash >>> 15);
 }
 
+// A record's key is hashed as it is read, and often again as it is written.
+let lastKey = '';
+let lastHash = murmur2('') & 0x7fffffff;
+
 /** The partition that Kafka's Java producer picks for a key. */
 export function partitionOf(key: ByteString, partitions: number): number {
-  return (murmur2(key) & 0x7fffffff) % partitions;
+  if (key !== lastKey) {
+    lastHash = murmur2(key) & 0x7fffffff;
+    lastKey = key;
+  }
+  return lastHash % partitions;
 }

@@ -30,8 +30,6 @@ function foreignText(buffer: Buffer, start: number, end: number): string {
 }
 
 function stringify(value: unknown, place: JsonPlace): string {
-  const quick = quickStringify(value, true);
-  if (quick !== undefined) return quick;
   if (isPlainJson(value)) return JSON.stringify(value);
   checkJson(value, place);
   return stringifyJson(value);
@@ -41,7 +39,10 @@ type Validate = (value: unknown) => unknown;
 
 function keyText({ exceptions = [], ...spelling }: KeySpelling, place: JsonPlace): (key: unknown) => string {
   const order = fieldOrderOf(spelling);
-  const regular = (key: unknown): string => stringify(withFieldOrder(key, order), place);
+  const regular = (key: unknown): string => {
+    const ordered = withFieldOrder(key, order);
+    return quickStringify(ordered, true) ?? stringify(ordered, place);
+  };
   if (exceptions.length === 0) return regular;
   const irregular = new Map(exceptions.map((text) => [regular(parseJson(text)), text]));
   return (key) => {
@@ -71,6 +72,8 @@ function jsonSerde(validate?: Validate, spelling: KeySpelling = {}): SomeSerde {
   const place: JsonPlace = validate ? 'topic with a schema' : 'topic';
   const spell = keyText(spelling, place);
   const encode = (value: unknown): string => {
+    const quick = quickStringify(value, true);
+    if (quick !== undefined) return quick;
     const text = stringify(value, place);
     return mayHoldBigIntegers(text) ? stringifyKeepingTypes(value) : text;
   };

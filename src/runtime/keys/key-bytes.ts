@@ -32,9 +32,10 @@ function serdeIn({ topics, stores, keyed }: KeyGroup, topic: TopicSpec): SomeSer
 
 export function processedKeys(topic: TopicSpec, group: KeyGroup): (key: unknown, record: RecordCursor) => ByteString {
   const serde = serdeIn(group, topic);
-  const { encodeKey, placedBy = (key) => key } = codecOf(serde);
-  if (isBuiltIn(serde) || writesKeys(group)) return (key) => placedBy(encodeKey(key));
-  return (_, record) => placedBy(record.key()!);
+  const { encodeKey, placedBy } = codecOf(serde);
+  const bytesOf =
+    isBuiltIn(serde) || writesKeys(group) ? encodeKey : (_: unknown, record: RecordCursor) => record.key()!;
+  return placedBy ? (key, record) => placedBy(bytesOf(key, record)) : bytesOf;
 }
 
 /** A serde of the user's may write other bytes than it read. Where weir writes keys, those decide which are equal. */

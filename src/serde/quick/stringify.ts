@@ -20,7 +20,7 @@ const out = Buffer.allocUnsafeSlow(BYTES);
 const view = dataViewOf(out);
 const compiled = new ObjectWriters(view, write);
 let writing = false;
-let writesBigints = false;
+let forTopic = false;
 
 /** The four digits of each number below 10,000, as a word. */
 const DIGITS = new Int32Array(10_000).map(
@@ -28,14 +28,14 @@ const DIGITS = new Int32Array(10_000).map(
 );
 
 /**
- * What `JSON.stringify` gives, if the value is small and is sure to come back from it. Else undefined. With
- * `bigints`, those are written as their digits.
+ * What `JSON.stringify` gives, if the value is small and is sure to come back from it. Else undefined. On a
+ * `topic`, a bigint is written as its digits, and a big number would come back as one.
  */
-export function quickStringify(value: unknown, bigints = false): string | undefined {
+export function quickStringify(value: unknown, topic = false): string | undefined {
   // A getter could come back here.
   if (writing) return undefined;
   writing = true;
-  writesBigints = bigints;
+  forTopic = topic;
   try {
     const end = write(value, 0, 0);
     return end === GIVE_UP ? undefined : readLatin1(out, 0, end);
@@ -57,7 +57,7 @@ function write(value: unknown, at: number, depth: number): number {
 /** Apart, so that `write` is small enough to be inlined. */
 function writeOther(value: NonNullable<unknown> | undefined, at: number, depth: number): number {
   if (typeof value === 'boolean') return writeWord(value ? 'true' : 'false', at);
-  if (typeof value === 'bigint') return writesBigints ? writeWord(String(value), at) : GIVE_UP;
+  if (typeof value === 'bigint') return forTopic ? writeWord(String(value), at) : GIVE_UP;
   if (typeof value !== 'object' || depth === DEEPEST || (value as { toJSON?: unknown }).toJSON !== undefined)
     return GIVE_UP;
   if (Array.isArray(value)) return writeArray(value, at, depth + 1);
@@ -121,12 +121,18 @@ function writeWord(word: string, at: number): number {
 }
 
 function writeNumber(value: number, at: number): number {
-  if (value < 0 || !Number.isSafeInteger(value)) return Number.isFinite(value) ? writeWord(String(value), at) : GIVE_UP;
+  if (value < 0 || !Number.isSafeInteger(value)) return writeRareNumber(value, at);
   if (value < EIGHT_DIGITS) return writeDigits(value | 0, at);
   // In two halves, each of which is a small integer to V8.
   const high = Math.floor(value / EIGHT_DIGITS);
   const low = (value - high * EIGHT_DIGITS) | 0;
   return writeFour(low % 10_000, writeFour((low / 10_000) | 0, writeDigits(high | 0, at)));
+}
+
+function writeRareNumber(value: number, at: number): number {
+  return Math.abs(value) <= (forTopic ? Number.MAX_SAFE_INTEGER : Number.MAX_VALUE)
+    ? writeWord(String(value), at)
+    : GIVE_UP;
 }
 
 /** Up to eight, with no zeros in front. */
