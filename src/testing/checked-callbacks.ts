@@ -29,23 +29,21 @@ export function withCheckedCallbacks<Deps>(topology: Topology<Deps>): Topology<D
   const values = new SharedValues();
   return topologyOf(topology.name, (deps: Deps) => {
     const graph = graphOf(topology, deps);
-    return { ...graph, nodes: graph.nodes.map((node) => checkedNode(node, graph, values)) };
+    const children = graph.nodes.map(() => 0);
+    for (const { parents } of graph.nodes) for (const parent of parents) children[parent]!++;
+    return { ...graph, nodes: graph.nodes.map((node) => checkedNode(node, children[node.id]!, graph, values)) };
   });
 }
 
-function checkedNode(node: Node, graph: Graph, values: SharedValues): Node {
-  let readers: number | undefined;
-  const observe = (record: StreamRecord): void =>
-    values.observe(node, record, (readers ??= readersOf(node, graph)) > 1);
-  return { ...node, ...checkedCallbacks(node, graph, values), observe };
+function checkedNode(node: Node, children: number, { nodes }: Graph, values: SharedValues): Node {
+  const [topic] = node.reads ?? [];
+  const isShared =
+    children > 1 || (topic !== undefined && nodes.filter(({ reads }) => reads?.includes(topic)).length > 1);
+  const observe = (record: StreamRecord): void => values.observe(node, record, isShared);
+  return { ...node, ...checkedCallbacks(node, children, values), observe };
 }
 
-function readersOf({ id, reads }: Node, { nodes }: Graph): number {
-  const children = nodes.flatMap(({ parents }) => parents.filter((parent) => parent === id)).length;
-  return Math.max(children, reads === undefined ? 0 : nodes.filter((other) => other.reads?.includes(reads[0])).length);
-}
-
-function checkedCallbacks(node: Node, graph: Graph, values: SharedValues): object | undefined {
+function checkedCallbacks(node: Node, children: number, values: SharedValues): object | undefined {
   const checked = (callback: unknown, given: (...args: never[]) => Given): Call | undefined =>
     callback === undefined
       ? undefined
@@ -62,10 +60,7 @@ function checkedCallbacks(node: Node, graph: Graph, values: SharedValues): objec
       return { arms: node.arms.map((arm) => ({ ...arm, accepts: predicate(arm.accepts, 'branch or route') })) };
     case 'peek':
       return {
-        callback: checked(
-          node.callback,
-          graph.nodes.some(({ parents }) => parents.includes(node.id)) ? looks : consumes,
-        ),
+        callback: checked(node.callback, children > 0 ? looks : consumes),
       };
     case 'mapValues':
     case 'flatMapValues':

@@ -141,13 +141,25 @@ describe.skipIf(lacks('kcat')).concurrent('the command on Kafka', { timeout: 240
   });
 
   it.for([
-    ['consistent_random', 'CRC32'],
-    ['fnv1a_random', 'FNV-1a'],
-  ])("names librdkafka's partitioner %s", async ([partitioner, name]) => {
+    ['consistent_random', 'crc32'],
+    ['fnv1a_random', 'fnv1a'],
+  ])("names librdkafka's partitioner %s, where it meets another", async ([partitioner, name]) => {
     const { input, catchUp } = await deployment(3);
     produce(input, Array.from({ length: 100 }, (_, i) => `key-${i} {}\n`).join(''), '-X', `partitioner=${partitioner}`);
-    const warnings = parseLines((await catchUp(COUNTER)).stderr).filter(({ level }) => level === 'warn');
-    expect(warnings).toMatchObject([{ topic: input, msg: expect.stringContaining(name) }]);
+    const counting = (options) =>
+      topology(
+        `counting-${name}-${options.length}`,
+        `export default w.defineTopology('counting', (builder) => {
+          const stream = builder.stream(w.topic('in', { key: w.string(), value: w.json(), ${options} }));
+          const table = stream.selectKey((_, key) => key).toTable({ name: 'rows' });
+          stream.leftJoin(table, () => 1).to(t('out'));
+        });`,
+      );
+    expect(await catchUp(counting(''))).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining(`partitioner: '${name}'`),
+    });
+    expect(await catchUp(counting(`partitioner: '${name}'`))).toMatchObject(OK);
   });
 
   it('checks that joined topics are co-partitioned', async () => {

@@ -163,6 +163,17 @@ describe('one input', () => {
     expect(await (await app.run(count('unknown'))).store(counts).get('a')).toBe(1);
   });
 
+  it('lets a bad record lie anywhere, since it reaches no store', async () => {
+    const app = await open();
+    await app.produce('orders', clicks);
+    await app.produce('orders', [['user-1', 'no number']], (key) => (BY.murmur2(key) + 1) % 4);
+    const numbers = topic('orders', { key: string(), value: json(z.number()) });
+    const running = await app.run((builder) => builder.stream(numbers).groupByKey().count({ name: 'counts' }), {
+      onError: 'skip',
+    });
+    expect(await running.store(counts).get('user-1')).toBe(3);
+  });
+
   it('is refused a repartition that would take its records away from their rows', async () => {
     const app = await open();
     await app.produce('orders', clicks, BY.crc32);

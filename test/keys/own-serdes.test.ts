@@ -58,3 +58,20 @@ it("counts a registry's JSON keys as one, whatever their fields' order", async (
   const store = (await app.run(count(key))).store(counts(key));
   expect(await Promise.all(range(100, (i) => store.get({ tenant: 't', id: i })))).toEqual(Array(100).fill(2));
 });
+
+it("refuses a new version of a key's schema, under which no row would be found, until the old one is given", async () => {
+  const server = await smallRegistry();
+  const [old, next] = ['old', 'new'].map((doc) => JSON.stringify({ type: 'string', doc }));
+  const id = server.add('keys.in-key', { schema: old });
+  const avro = (options = undefined) => schemaRegistry({ url: server.url }).avro(options);
+  const app = await open();
+  const records = range(100, (i) => [`\0\0\0\0${String.fromCharCode(id)}\x06${100 + i}`, 0]);
+  await app.produce('in', records);
+  await (await app.run(count(avro()))).stop();
+
+  server.add('keys.in-key', { schema: next });
+  await app.produce('in', records);
+  await expect(app.run(count(avro()))).rejects.toThrow(`have the schema id ${id}, but their serde now writes`);
+  const key = avro({ schema: old });
+  expect(await (await app.run(count(key))).store(counts(key)).values().toArray()).toEqual(Array(100).fill(2));
+});

@@ -5,6 +5,7 @@ import type { Graph } from '../../topology/graph.js';
 import type { TopicSpec } from '../../topology/node.js';
 import type { Stage } from '../../topology/plan.js';
 import { markKey } from '../commit/offset-metadata.js';
+import { refuseOtherSchemaIds } from '../keys/schema-ids.js';
 import { flowOf } from '../time/flow.js';
 import type { DeployedTopic, Deployment } from './deployment.js';
 import { changelogName, taskId, topicName } from './naming.js';
@@ -66,6 +67,7 @@ async function install(given: Graph, cluster: Cluster): Promise<Installed | unde
   await Promise.all(
     plan.topics.map((spec) => prepareSerdes(spec, topicName(spec, settings), { ...use, writes: written.has(spec) })),
   );
+  await refuseOtherSchemaIds(plan, log, settings);
 
   const store = (base: Revision, next: Manifest): Promise<Revision | undefined> =>
     replaceManifest(log, settings.appId, { base, manifest: next, now: clock.now() });

@@ -71,7 +71,7 @@ async function inputsOf(group: KeyGroup, partitions: number, { log, settings }: 
       return {
         spec,
         exists: Boolean(found),
-        source: { topic, name: spec.name, isStore: false, keyOf: sampledKeys(spec, group) },
+        source: { topic, name: spec.name, isStore: false, keyOf: sampledKeys(spec, group, partitions) },
       };
     }),
   );
@@ -94,8 +94,8 @@ async function censusOf(
   const own = inputs.some(({ spec }) => typeof spec.partitioner === 'function') ? 'own' : undefined;
   const readers = sources.map((source) => new KeyReader(log, source));
   const census = new Census(partitions, readers, givenPartitioner(group) ?? own);
-  // A serde that is not prepared yet can write no key.
-  if (inputs.every(({ spec, exists }) => exists && !spec.key?.prepare)) await census.look();
+  // A serde that is not prepared yet can write no key, and could wait for its registry with nothing to stop it.
+  if (inputs.every(({ spec, exists }) => exists && !spec.key?.prepare && !spec.value.prepare)) await census.look();
   if (census.misplaced) throw await misplacedKeys(log, census.misplaced, inputs);
   return census;
 }

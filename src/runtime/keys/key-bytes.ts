@@ -1,7 +1,10 @@
 // The bytes by which a group's keys are told apart and placed.
 import { type ByteString, fromByteString } from '../../core/bytes.js';
+import { partitionOf } from '../../core/key-hash.js';
+import { mapResult } from '../../core/pending.js';
 import type { RecordCursor } from '../../log/batch/record-cursor.js';
 import type { TopicInfo } from '../../log/log.js';
+import { recordDecoder } from '../../operators/decode.js';
 import { codecOf, isBuiltIn, jsonKeysOf } from '../../serde/codec.js';
 import type { SomeSerde } from '../../serde/serde.js';
 import type { KeyGroup } from '../../topology/key-groups.js';
@@ -43,7 +46,28 @@ function writesKeys({ topics, keyed }: KeyGroup): boolean {
   return keyed.length > 0 || topics.some(({ internal }) => internal);
 }
 
-export function sampledKeys(topic: TopicSpec, group: KeyGroup): KeySource['keyOf'] {
+/** A bad record reaches no store, so it may lie anywhere. Only one whose key is off murmur2's partition is decoded to tell. */
+export function sampledKeys(topic: TopicSpec, group: KeyGroup, partitions: number): KeySource['keyOf'] {
+  const [keyOf, decode] = [keysOfRecords(topic, group), recordDecoder(topic)];
+  const unlessBad = async (
+    key: ByteString,
+    record: RecordCursor,
+    partition: number,
+  ): Promise<ByteString | undefined> => {
+    try {
+      await decode(record, { topic: topic.name, partition, offset: record.offset });
+      return key;
+    } catch {
+      return undefined;
+    }
+  };
+  return (record, partition) =>
+    mapResult(keyOf(record, partition), (key) =>
+      key === undefined || partitionOf(key, partitions) === partition ? key : unlessBad(key, record, partition),
+    );
+}
+
+function keysOfRecords(topic: TopicSpec, group: KeyGroup): KeySource['keyOf'] {
   const serde = keySerdeOf(topic);
   const { placedBy = (key) => key } = codecOf(serde);
   const isAsWritten = isBuiltIn(serde) ? !jsonKeysOf(serde) : !writesKeys(group);

@@ -16,7 +16,7 @@ export interface KeySource {
   readonly name: string;
   readonly isStore: boolean;
   /** The bytes that stand for a record's key, or undefined to pass over the record. */
-  readonly keyOf: (record: RecordCursor) => ByteString | undefined | Promise<ByteString | undefined>;
+  readonly keyOf: (record: RecordCursor, partition: number) => ByteString | undefined | Promise<ByteString | undefined>;
 }
 
 /** Reads a source's keys from all of its partitions, a piece of each at a time. */
@@ -49,7 +49,7 @@ export class KeyReader {
             if (chunk.next === offset) return false;
             let found = false;
             for (const record = new RecordCursor(chunk.batches, chunk.from); record.next(); found = true) {
-              const given = this.source.keyOf(record);
+              const given = this.source.keyOf(record, partition);
               const key = given instanceof Promise ? await given : given;
               if (key !== undefined) visit({ key, partition }, record.offset);
             }
