@@ -1,7 +1,6 @@
 // The bytes by which a group's keys are told apart and placed.
 import { type ByteString, fromByteString } from '../../core/bytes.js';
 import { partitionOf } from '../../core/key-hash.js';
-import { mapResult } from '../../core/pending.js';
 import type { RecordCursor } from '../../log/batch/record-cursor.js';
 import type { TopicInfo } from '../../log/log.js';
 import { recordDecoder } from '../../operators/decode.js';
@@ -61,10 +60,14 @@ export function sampledKeys(topic: TopicSpec, group: KeyGroup, partitions: numbe
       return undefined;
     }
   };
-  return (record, partition) =>
-    mapResult(keyOf(record, partition), (key) =>
-      key === undefined || partitionOf(key, partitions) === partition ? key : unlessBad(key, record, partition),
-    );
+  const sifted = (key: ByteString | undefined, record: RecordCursor, partition: number): ReturnType<typeof keyOf> =>
+    key === undefined || partitionOf(key, partitions) === partition ? key : unlessBad(key, record, partition);
+  return (record, partition) => {
+    const key = keyOf(record, partition);
+    return key instanceof Promise
+      ? key.then((read) => sifted(read, record, partition))
+      : sifted(key, record, partition);
+  };
 }
 
 function keysOfRecords(topic: TopicSpec, group: KeyGroup): KeySource['keyOf'] {
