@@ -1,6 +1,16 @@
 // weir's entry in the benchmark: the public interface and default settings. `README.md` gives the contract.
 // To measure what an extra costs, name it: `zod`, `metrics` (read every second), or a codec such as `lz4`.
-import { createApp, defineTopology, json, keyValueStore, string, topic, tumbling } from 'weir-streams';
+import {
+  createApp,
+  defineTopology,
+  hopping,
+  json,
+  keyValueStore,
+  session,
+  string,
+  topic,
+  tumbling,
+} from 'weir-streams';
 import { isTerminal, nextJob } from './peers/jobs.mjs';
 
 const { env } = process;
@@ -46,6 +56,15 @@ const lookup = () => ({
   },
 });
 
+const countByJob = (events, windows) =>
+  events
+    .groupByKey()
+    .windowedBy(windows)
+    .count({ name: 'counts', emit: 'commit' })
+    .toStream()
+    .filter((count) => count !== null)
+    .map((count, { key, start }) => ({ key, value: { jobId: key, start, count } }));
+
 const workloads = {
   passthrough: (events) =>
     events.filter((event) => event.class >= 1).mapValues(({ jobId, type, at }) => ({ jobId, type, at })),
@@ -66,13 +85,34 @@ const workloads = {
       add: (history, event) => ({ count: history.count + 1, last: event }),
       emit: 'commit',
     }),
+  hopping: (events) => countByJob(events, hopping('1h', { every: '15m', grace: 0 })),
+  sessions: (events) => countByJob(events, session('10m', { grace: 0 })),
+  'stream-join': (events) =>
+    events
+      .filter((event) => event.type === 'submit')
+      .join(
+        events.filter((event) => event.type !== 'submit'),
+        (left, right) => ({ jobId: left.jobId, apart: Math.abs(right.at - left.at) }),
+        { name: 'near', before: '10m', after: '10m', grace: 0 },
+      ),
   'random-reads': (events) => events.transformValues(lookup, { stores: [jobs] }),
 };
 
-const topology = defineTopology(env.BENCH_APP_ID, (builder) => {
-  workloads[env.BENCH_WORKLOAD](builder.stream(input)).to(output);
-});
+async function nexmarkQuery(name) {
+  const { nexmark } = await import(new URL('.nexmark/index.js', import.meta.url));
+  const inputs = env.BENCH_READS.split(',').map((topic) => [topic.split('-').at(-1), topic]);
+  const topology = nexmark([name]);
+  const topicNames = { ...Object.fromEntries(inputs), [`nexmark-${name}`]: env.BENCH_OUTPUT };
+  return { topology, topicNames };
+}
+
+const workload = workloads[env.BENCH_WORKLOAD];
+const { topology, topicNames } = workload
+  ? { topology: defineTopology('bench', (builder) => workload(builder.stream(input)).to(output)) }
+  : await nexmarkQuery(env.BENCH_WORKLOAD);
 const app = createApp(topology, {
+  appId: env.BENCH_APP_ID,
+  topicNames,
   brokers: env.BENCH_BROKERS.split(','),
   stateDir: env.BENCH_STATE_DIR,
   commitInterval: env.BENCH_COMMIT_MS,

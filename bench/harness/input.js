@@ -10,20 +10,19 @@ const STORED_BYTES = 500;
 export class Input {
   total = 0;
 
-  static async create(bench) {
-    const topic = bench.newName('input');
+  static async create(bench, topic = bench.newName('input')) {
     await bench.ask('create', topic);
-    return Object.assign(new Input(), { ask: bench.ask, topic, file: join(bench.dir, topic) });
+    return Object.assign(new Input(), { ask: bench.ask, topic, topics: [topic], file: join(bench.dir, topic) });
   }
 
   /** Writes events to disk for the next `load`, so that making them never competes with a contestant. */
-  stage(events) {
+  stage(events, keyOf = (event) => event.jobId) {
     const staged = `${this.file}.staged`;
     writeFileSync(staged, '');
     let lines = [];
     for (const event of events) {
       this.total++;
-      if (lines.push(`${event.at}\t${event.jobId}\t${JSON.stringify(event)}\n`) < 10_000) continue;
+      if (lines.push(`${event.at}\t${keyOf(event)}\t${JSON.stringify(event)}\n`) < 10_000) continue;
       appendFileSync(staged, lines.join(''));
       lines = [];
     }
@@ -31,10 +30,10 @@ export class Input {
     return this;
   }
 
-  /** Produces what was staged, at `rate` records a second or else flat out. */
-  async load(rate = 0) {
+  /** Produces what was staged, at `rate` records a second or else flat out. `keys` are `text` or `int64`. */
+  async load(rate = 0, keys = 'text') {
     const sent = this.loaded ? `${this.file}.more` : this.file;
-    await this.ask('load', this.topic, `${this.file}.staged`, sent, rate);
+    await this.ask('load', this.topic, `${this.file}.staged`, sent, rate, keys);
     if (this.loaded) appendFileSync(this.file, readFileSync(sent));
     this.loaded = true;
     for (const suffix of ['staged', 'more']) rmSync(`${this.file}.${suffix}`, { force: true });

@@ -9,6 +9,7 @@ import { chart } from './chart.js';
 import { generateEvents, readEvents } from './events.js';
 import { Input, repeated } from './input.js';
 import { MEASUREMENTS } from './measure.js';
+import { nexmarkInputs } from './nexmark.js';
 import { readOptions, USAGE } from './options.js';
 import { projectPath, script, startProbe } from './probe.js';
 import { Contestant } from './process.js';
@@ -86,14 +87,15 @@ async function measureAll(options, onResult) {
 
   const bench = await openBench(options, events);
   const results = {};
-  let shared;
+  let shared, nexmark;
   for (const name of options.workload) {
     const measurement = MEASUREMENTS[name];
     const contestants = everyone.filter(({ isFloor }) => !isFloor || measurement.hasFloor);
     if (contestants.length === 0) continue;
-    const input = measurement.ownInput
-      ? undefined
-      : (shared ??= await (await Input.create(bench)).stage(repeated(events, total)).load());
+    let input;
+    if (measurement.isNexmark) input = await (nexmark ??= await nexmarkInputs(bench, options['nexmark-events']))(name);
+    else if (!measurement.ownInput)
+      input = shared ??= await (await Input.create(bench)).stage(repeated(events, total)).load();
     const rows = contestants.map((contestant) => ({ contestant: contestant.name, runs: [] }));
     for (let repeat = 0; repeat < options.repeat; repeat++) {
       for (const [n, { name: who, command, isFloor }] of contestants.entries()) {

@@ -1,6 +1,7 @@
 // The measurements. Each drives an open Trial and returns its figures and a verdict.
 import { rmSync } from 'node:fs';
 import { jobsToOutgrow, live, lookups, repeated, submissions } from './input.js';
+import { QUERIES } from './nexmark.js';
 import { eachExpected, keysAt } from './oracle.js';
 import { eachRecord } from './probe.js';
 import { WORKLOADS } from './workloads.js';
@@ -19,10 +20,11 @@ function steady(samples, from = 0) {
   };
 }
 
-async function throughput(trial) {
+async function throughput(trial, { settles = false } = {}) {
   trial.launch();
   const samples = await trial.watch(trial.input.total);
   const last = samples.at(-1);
+  if (settles) await trial.settle(last);
   return {
     ...steady(samples),
     wallPerSecond: last.done / last.seconds,
@@ -146,6 +148,15 @@ export const MEASUREMENTS = {
     ['passthrough', 'job-tracker', 'windowed-count', 'big-state'].map((workload) => [
       workload,
       { workload, measure: throughput, hasFloor: true },
+    ]),
+  ),
+  ...Object.fromEntries(
+    ['hopping', 'sessions', 'stream-join'].map((workload) => [workload, { workload, measure: throughput }]),
+  ),
+  ...Object.fromEntries(
+    Object.keys(QUERIES).map((number) => [
+      `q${number}`,
+      { workload: `q${number}`, measure: (trial) => throughput(trial, { settles: true }), isNexmark: true },
     ]),
   ),
   'random-reads': { workload: 'random-reads', measure: randomReads, ownInput: true },

@@ -8,10 +8,11 @@ const DEFAULT_CONTESTANTS = ['kafka-streams', 'weir', 'json-floor'];
 export const USAGE = `npm run bench -- [OPTIONS] [CONTESTANT...]
 
   CONTESTANT            NAME=COMMAND, or one of: weir, weir@COMMIT, json-floor, kafka-streams, kafka-streams-txn,
-                        kafka-streams-10ms, kafka-streams-lean, quix, kafkats, kafkats-memory, plain-kafkajs (${DEFAULT_CONTESTANTS.join(' ')})
+                        kafka-streams-10ms, kafka-streams-lean, flink, flink-heap, quix, kafkats, kafkats-memory, plain-kafkajs (${DEFAULT_CONTESTANTS.join(' ')})
   --workload W          may be repeated (job-tracker): ${Object.keys(MEASUREMENTS).join(', ')}
   --events FILE         job events as JSON Lines, or .gz (about 200,000 are generated)
   --rounds N            times the events are repeated; may be a fraction (10)
+  --nexmark-events N    for the queries, all of which --workload nexmark runs (1000000)
   --repeat R            runs of each contestant, taken in turn; medians are printed (1)
   --limit S             seconds after which a contestant is stopped and judged on what it did (60)
   --commit-interval MS  asked of every contestant (100)
@@ -23,7 +24,16 @@ export const USAGE = `npm run bench -- [OPTIONS] [CONTESTANT...]
   --chart FILE          write an SVG chart
   --from FILE           measure nothing: show a run that was saved from --json`;
 
-const NUMBERS = { rounds: 10, repeat: 1, limit: 60, port: 22092, 'commit-interval': 100, grace: 5, memory: 64 };
+const NUMBERS = {
+  rounds: 10,
+  repeat: 1,
+  limit: 60,
+  port: 22092,
+  'commit-interval': 100,
+  grace: 5,
+  memory: 64,
+  'nexmark-events': 1_000_000,
+};
 
 export function readOptions(args) {
   const { values, positionals } = parseArgs({
@@ -38,6 +48,8 @@ export function readOptions(args) {
       help: { type: 'boolean' },
     },
   });
+  const queries = Object.keys(MEASUREMENTS).filter((name) => MEASUREMENTS[name].isNexmark);
+  values.workload = values.workload.flatMap((name) => (name === 'nexmark' ? queries : name));
   for (const name of values.workload) {
     if (!Object.hasOwn(MEASUREMENTS, name)) throw new Error(`no workload is named '${name}'`);
   }

@@ -9,7 +9,7 @@ class Digest {
   repeats = 0;
 
   constructor(workload) {
-    this.row = WORKLOADS[workload].row;
+    ({ row: this.row, unordered: this.unordered } = WORKLOADS[workload]);
     // The input's partitions are Java's choice, so they are known only for keys that stay.
     this.placed = !WORKLOADS[workload].repartitions;
   }
@@ -26,6 +26,9 @@ class Digest {
       if (!(count > entry.count)) this.repeats++;
       entry.count = count;
       entry.values = crc32(value);
+    } else if (this.unordered) {
+      entry.values += crc32(value);
+      entry.times += crc32(timestamp);
     } else {
       entry.values = crc32(value, entry.values);
       entry.times = crc32(timestamp, entry.times);
@@ -41,8 +44,8 @@ export async function eachExpected(workload, input, committed, visit) {
   await eachRecord(input.file, ({ partition, clock, timestamp, value }) => {
     if (left[partition]-- <= 0) return;
     const event = JSON.parse(value);
-    const text = emit(event);
-    if (text) visit({ partition, key: event[keyField], value: text, timestamp, clock });
+    for (const text of [emit(event) || []].flat())
+      visit({ partition, key: event[keyField], value: text, timestamp, clock });
   });
 }
 

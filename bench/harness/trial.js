@@ -7,6 +7,8 @@ import { Contestant } from './process.js';
 import { WORKLOADS } from './workloads.js';
 
 const POLL_MS = 50;
+/** Longer than any contestant's commits are apart. */
+const QUIET_SECONDS = 1.5;
 
 export class Trial {
   constructor(bench, command, workload, input) {
@@ -30,6 +32,7 @@ export class Trial {
         BENCH_BROKERS: this.bench.brokers,
         BENCH_APP_ID: this.id,
         BENCH_INPUT: this.input.topic,
+        BENCH_READS: this.input.topics.join(),
         BENCH_OUTPUT: this.output,
         BENCH_STATE_DIR: this.stateDir,
         BENCH_WORKLOAD: this.workload,
@@ -43,8 +46,10 @@ export class Trial {
 
   /** The input's committed offsets, and records done. One that waits in a repartition topic counts as half. */
   async progress() {
-    const committed = await this.ask('committed', this.id, this.input.topic);
-    const pending = WORKLOADS[this.workload].repartitions ? await this.ask('pending', this.id) : 0;
+    const committed = [];
+    for (const topic of this.input.topics) committed.push(...(await this.ask('committed', this.id, topic)));
+    const pending =
+      (this.input.verify ?? WORKLOADS[this.workload].repartitions) ? await this.ask('pending', this.id) : 0;
     return { committed, pending, done: Math.max(0, committed.reduce((a, b) => a + b) - pending / 2) };
   }
 
@@ -64,6 +69,17 @@ export class Trial {
     return samples;
   }
 
+  /** Moves the last sample to when the output last grew: closing the last windows is work too, and follows the last input. */
+  async settle(last) {
+    let ends = await this.ask('stable', this.output);
+    while (this.process.seconds < last.seconds + QUIET_SECONDS) {
+      await sleep(POLL_MS);
+      const [before, cpu] = [ends, this.process.sample()];
+      ends = await this.ask('stable', this.output);
+      if (ends > before) Object.assign(last, { cpu, seconds: this.process.seconds });
+    }
+  }
+
   /** Ends the contestant, and waits for a commit that was under way to reach every partition. */
   async stop(signal) {
     await this.process.end(signal);
@@ -78,7 +94,9 @@ export class Trial {
     const share = done / this.input.total;
     if (!following) await this.ask('follow', this.output, this.outputFile);
     await this.ask('finish');
-    const verdict = pending > 0 ? 'unchecked' : await verify(this.workload, this.input, committed, this.outputFile);
+    const { workload, input, outputFile } = this;
+    const check = () => input.verify?.(outputFile) ?? verify(workload, input, committed, outputFile);
+    const verdict = pending > 0 || (input.verify && share < 1) ? 'unchecked' : await check();
     return share < 1 ? `${verdict}; out of time at ${Math.floor(100 * share)}%` : verdict;
   }
 

@@ -1,6 +1,9 @@
 // What each workload must emit, as plain functions that share no code with any contestant.
 import { HOUR } from './events.js';
 
+const QUARTER = HOUR / 4;
+const GAP = HOUR / 6;
+
 const OUTCOMES = { evict: 'evicted', fail: 'failed', finish: 'finished', kill: 'killed', lost: 'lost' };
 const TERMINAL = new Set(['finished', 'killed', 'lost']);
 
@@ -50,7 +53,37 @@ function randomReads() {
   };
 }
 
-// `rules()` returns a function from an event to the JSON text to emit, if any. The key is the event's `keyField`.
+function hopping(count = counter()) {
+  return ({ jobId, at }) =>
+    [3, 2, 1, 0].map((back) => {
+      const start = at - (at % QUARTER) - back * QUARTER;
+      return JSON.stringify({ jobId, start, count: count(`${jobId}@${start}`) });
+    });
+}
+
+function sessions(latest = new Map()) {
+  return ({ jobId, at }) => {
+    const before = latest.get(jobId);
+    const { start, count } = before && at - before.end <= GAP ? before : { start: at, count: 0 };
+    latest.set(jobId, { start, end: at, count: count + 1 });
+    return JSON.stringify({ jobId, start, count: count + 1 });
+  };
+}
+
+function streamJoin(seen = new Map()) {
+  return ({ jobId, type, at }) => {
+    const isLeft = type === 'submit';
+    const near = (seen.get(jobId) ?? []).filter((other) => at - other.at <= GAP);
+    seen.set(jobId, [...near, { isLeft, at }]);
+    return near
+      .filter((other) => other.isLeft !== isLeft)
+      .map((other) => JSON.stringify({ jobId, apart: at - other.at }));
+  };
+}
+
+const windowOf = (key, value) => `${key}@${/"start":(\d+)/.exec(value)?.[1]}`;
+
+// `rules()` returns a function from an event to the JSON text to emit, if any, or several. The key is the event's `keyField`.
 // Where a workload has `row`, it updates a table: only each row's last value is required, and its `count` must rise.
 export const WORKLOADS = {
   passthrough: {
@@ -64,7 +97,7 @@ export const WORKLOADS = {
   'windowed-count': {
     keyField: 'user',
     repartitions: true,
-    row: (key, value) => `${key}@${/"start":(\d+)/.exec(value)?.[1]}`,
+    row: windowOf,
     rules:
       (count = counter()) =>
       ({ user, at }) => {
@@ -80,5 +113,8 @@ export const WORKLOADS = {
       (event) =>
         JSON.stringify({ count: count(event.jobId), last: event }),
   },
+  hopping: { keyField: 'jobId', row: windowOf, rules: hopping },
+  sessions: { keyField: 'jobId', row: windowOf, rules: sessions },
+  'stream-join': { keyField: 'jobId', unordered: true, rules: streamJoin },
   'random-reads': { keyField: 'jobId', rules: randomReads },
 };

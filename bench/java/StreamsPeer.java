@@ -18,6 +18,8 @@ public final class StreamsPeer {
   public record Event(String jobId, String type, long at, String user, @JsonProperty("class") int jobClass, String name) {}
   public record Brief(String jobId, String type, long at) {}
   public record WindowCount(String user, long start, long count) {}
+  public record JobCount(String jobId, long start, long count) {}
+  public record Apart(String jobId, long apart) {}
   public record History(long count, Event last) {}
 
   private static final ObjectMapper MAPPER = new ObjectMapper().registerModule(new BlackbirdModule());
@@ -32,6 +34,9 @@ public final class StreamsPeer {
       case "job-tracker" -> emit(jobTracker(builder, events), JobHandler.Job.class);
       case "windowed-count" -> emit(windowedCount(events), WindowCount.class);
       case "big-state" -> emit(bigState(events), History.class);
+      case "hopping" -> emit(hopping(events), JobCount.class);
+      case "sessions" -> emit(sessions(events), JobCount.class);
+      case "stream-join" -> emit(streamJoin(events), Apart.class);
       case "random-reads" -> emit(randomReads(builder, events), Lookup.Found.class);
       default -> throw new IllegalArgumentException(env("WORKLOAD"));
     }
@@ -75,6 +80,30 @@ public final class StreamsPeer {
     return events.groupByKey()
         .aggregate(() -> new History(0, null), (id, event, history) -> new History(history.count + 1, event), Materialized.with(TEXT, json(History.class)))
         .toStream();
+  }
+
+  private static KStream<String, JobCount> hopping(KStream<String, Event> events) {
+    var windows = TimeWindows.ofSizeWithNoGrace(Duration.ofHours(1)).advanceBy(Duration.ofMinutes(15));
+    return byJob(events.groupByKey().windowedBy(windows).count(Materialized.as("hops")));
+  }
+
+  private static KStream<String, JobCount> sessions(KStream<String, Event> events) {
+    var windows = SessionWindows.ofInactivityGapWithNoGrace(Duration.ofMinutes(10));
+    return byJob(events.groupByKey().windowedBy(windows).count(Materialized.as("sessions")));
+  }
+
+  private static KStream<String, JobCount> byJob(KTable<Windowed<String>, Long> counts) {
+    return counts.toStream()
+        .filter((window, count) -> count != null)
+        .map((window, count) -> KeyValue.pair(window.key(), new JobCount(window.key(), window.window().start(), count)));
+  }
+
+  private static KStream<String, Apart> streamJoin(KStream<String, Event> events) {
+    return events.filter((id, event) -> event.type.equals("submit")).join(
+        events.filter((id, event) -> !event.type.equals("submit")),
+        (left, right) -> new Apart(left.jobId, Math.abs(right.at - left.at)),
+        JoinWindows.ofTimeDifferenceWithNoGrace(Duration.ofMinutes(10)),
+        StreamJoined.with(TEXT, EVENT, EVENT).withStoreName("near"));
   }
 
   private static KStream<String, Lookup.Found> randomReads(StreamsBuilder builder, KStream<String, Event> events) {

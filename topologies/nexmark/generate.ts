@@ -11,6 +11,8 @@ export interface GenerateOptions {
   readonly perSecond?: number;
   /** The time of the first event. */
   readonly start?: number;
+  /** With `false`, bids are counted but left out. */
+  readonly bids?: boolean;
 }
 
 const PRIME = 2 ** 31 - 1;
@@ -20,7 +22,7 @@ const CHANNELS = ['search', 'social', 'video', 'mail'];
 
 /** Nexmark's mix: of each 50 events 1 is a person, 3 are auctions and 46 are bids. One seed always gives the same. */
 export function generate(count: number, options: GenerateOptions = {}): Events {
-  const { seed = 1, perSecond = 10_000, start = Date.UTC(2024, 0, 1) } = options;
+  const { seed = 1, perSecond = 10_000, start = Date.UTC(2024, 0, 1), bids = true } = options;
   const events: Events = { people: [], auctions: [], bids: [] };
   const timeOf = (number: number): number => Math.floor((number * 1000) / perSecond);
   // Lehmer's generator, whose products stay exact in a double.
@@ -53,7 +55,7 @@ export function generate(count: number, options: GenerateOptions = {}): Events {
         at,
         extra: padding(440),
       });
-    } else {
+    } else if (bids) {
       const auction = share() < 0.5 ? hot(offers) : nearby(offers, 100);
       const bidder = share() < 0.75 ? hot(persons) + 1 : nearby(persons, 1000);
       const channel = share() < 0.5 ? CHANNELS[below(CHANNELS.length)]! : `channel-${below(10_000)}`;

@@ -61,12 +61,14 @@ export const model: Record<QueryName, (events: Events) => Result[]> = {
   q0: ({ bids }) => bids.map((bid) => [bid.auction, bid]),
   q1: ({ bids }) => bids.map((bid) => [bid.auction, { ...bid, price: bid.price * 0.908 }]),
   q2: ({ bids }) => bids.filter((bid) => bid.auction % 123 === 0).map((bid) => [bid.auction, bid.price]),
-  q3: ({ auctions, people }) =>
-    auctions.flatMap(({ id, seller, category }) =>
-      people
-        .filter((person) => category === 10 && person.id === seller && /^(OR|ID|CA)$/.test(person.state))
+  q3: ({ auctions, people }) => {
+    const byId = new Map(groups(people, (person) => [person.id]));
+    return auctions.flatMap(({ id, seller, category }) =>
+      (byId.get(seller) ?? [])
+        .filter((person) => category === 10 && /^(OR|ID|CA)$/.test(person.state))
         .map(({ name, city, state }): Result => [id, { name, city, state }]),
-    ),
+    );
+  },
   q4: (events) =>
     groups(winners(events), (bid) => [bid.category]).map(([category, won]) => [
       category,
@@ -83,12 +85,14 @@ export const model: Record<QueryName, (events: Events) => Result[]> = {
       const { price } = byPrice(some)[0]!;
       return some.filter((bid) => bid.price === price).map((bid): Result => [window, bid]);
     }),
-  q8: ({ people, auctions }) =>
-    people.flatMap(({ id, name, at }) =>
+  q8: ({ people, auctions }) => {
+    const bySeller = new Map(groups(auctions, (auction) => [auction.seller]));
+    return people.flatMap(({ id, name, at }) =>
       windowsOf(id, at, 10_000)
-        .filter(({ start, end }) => auctions.some((one) => one.seller === id && one.at >= start && one.at < end))
+        .filter(({ start, end }) => bySeller.get(id)?.some((one) => one.at >= start && one.at < end))
         .map((window): Result => [window, name]),
-    ),
+    );
+  },
   q9: (events) => winners(events).map((bid) => [bid.auction, bid]),
   q11: ({ bids }) => groups(bids, (bid) => [bid.bidder]).flatMap(([bidder, some]) => sessions(bidder, some)),
   q15: ({ bids }) => daily(bids, () => 'all'),

@@ -35,7 +35,7 @@ function winningBids(builder: Builder, name: string): Table<number, Bid & { cate
       bid.at >= at && bid.at <= expires ? { ...bid, category } : null,
     )
     .groupByKey()
-    .top(1, { name: `${name}-winners`, by: (bid) => bid.price })
+    .top(1, { name: `${name}-winners`, by: (bid) => bid.price, emit: 'commit' })
     .mapValues(([bid]) => bid!);
 }
 
@@ -95,6 +95,7 @@ export const queries = {
       .groupBy((bid) => bid.category)
       .aggregate({
         name: 'q4',
+        emit: 'commit',
         initial: { sum: 0, count: 0 },
         add: ({ sum, count }, bid) => ({ sum: sum + bid.price, count: count + 1 }),
         subtract: ({ sum, count }, bid) => ({ sum: sum - bid.price, count: count - 1 }),
@@ -173,6 +174,7 @@ export const queries = {
       .windowedBy(days)
       .aggregate({
         name: 'q17',
+        emit: 'commit',
         initial: { bids: 0, low: 0, middle: 0, high: 0, least: Number.MAX_SAFE_INTEGER, most: 0, sum: 0 },
         add: (day, bid) => ({
           ...day,
@@ -190,8 +192,8 @@ export const queries = {
   q18: (builder) =>
     builder
       .stream(bids)
-      .selectKey(({ bidder, auction }) => ({ bidder, auction }))
-      .toTable({ name: 'q18' })
+      .groupBy(({ auction, bidder }) => ({ auction, bidder }))
+      .reduce({ name: 'q18', add: (_, bid) => bid, emit: 'commit' })
       .toStream(),
 
   /** The ten highest bids of each auction. */
