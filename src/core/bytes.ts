@@ -8,14 +8,20 @@ export type ByteString = string;
 export type Payload = string | Buffer;
 
 /** What `write` and `toString` call on every Node version, after checks that take as long as a short text does. */
-const { utf8Write, latin1Slice } = Buffer.prototype as {
+const { utf8Write, latin1Write, latin1Slice } = Buffer.prototype as {
   utf8Write: (this: Buffer, text: string, at: number, most: number) => number;
+  latin1Write: (this: Buffer, text: string, at: number, most: number) => number;
   latin1Slice: (this: Buffer, start: number, end: number) => string;
 };
 
 /** Writes up to `most` bytes, for which there must be room, and says how many it did. */
 export function writeUtf8(target: Buffer, text: string, at: number, most: number = target.length - at): number {
   return utf8Write.call(target, text, at, most);
+}
+
+/** There must be room. */
+export function writeLatin1(target: Buffer, text: string, at: number): void {
+  latin1Write.call(target, text, at, text.length);
 }
 
 export function readLatin1(source: Buffer, start: number, end: number): string {

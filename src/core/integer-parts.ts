@@ -3,7 +3,7 @@ import type { ByteString } from './bytes.js';
 const WORD = 2 ** 32;
 const SIGN = 2 ** 31;
 
-function twoWords(high: number, low: number): ByteString {
+export function twoWords(high: number, low: number): ByteString {
   // prettier-ignore
   return String.fromCharCode(
     high >>> 24, (high >>> 16) & 255, (high >>> 8) & 255, high & 255,

@@ -102,8 +102,8 @@ interface Allowed {
   readonly options: readonly (keyof GivenAggregate)[];
   /** Whether even a count needs the records' values. */
   readonly keepsValues?: boolean;
-  /** Whether its members expire. */
-  readonly hasWindows?: boolean;
+  /** The kind of store for its ids, if those expire with windows. */
+  readonly idsKind?: string;
 }
 
 interface AggregateParts extends Pick<Totalling, 'settings' | 'merge'> {
@@ -160,5 +160,5 @@ function memberStore(name: string, members: MemberRule, group: SomeSerde, inputs
   // A step of `migrate` may change the rows' ids and scores. So it takes a new name, and that is built from the rows.
   const more = inputs.subtracts ? { settings: { "rows' version": versionOf(value) } } : {};
   if (members.kind === 'ranked') return defineStore('ranked', name, { key, value }, more);
-  return defineStore(allowed.hasWindows ? 'seen' : 'tallies', name, { key, value: string() }, more);
+  return defineStore(allowed.idsKind ?? 'tallies', name, { key, value: string() }, more);
 }

@@ -1,8 +1,7 @@
-import { quote } from '../core/errors.js';
 import { disown } from '../core/pending.js';
 import { string } from '../serde/string.js';
 import type { StoreSpec } from '../topology/node.js';
-import { badTopology, checkCount } from '../topology/options.js';
+import { checkCount } from '../topology/options.js';
 import { defineStore } from '../topology/store.js';
 import { type Flow, serdesOf } from './flow.js';
 
@@ -22,16 +21,6 @@ export function timerStoreOf(flow: Flow, name: string | undefined, supplier: () 
 }
 
 /** Undefined for a transformer that takes one record at a time, and so needs none of the machinery. */
-export function concurrencyOf(
-  given: number | undefined,
-  stores: readonly StoreSpec[],
-  where: string,
-): number | undefined {
-  if (given === undefined || checkCount(given, 1, `The option concurrency of ${where}`) === 1) return undefined;
-  const unfit = stores.find(({ kind }) => kind !== 'key-value' && kind !== 'timers');
-  if (unfit === undefined) return given;
-  throw badTopology(
-    `${where} has a concurrency above 1, so it can use only key-value stores, which ${quote(unfit.name)} is not. ` +
-      'Make the slow call in a mapAsync before it, and leave out concurrency here.',
-  );
+export function concurrencyOf(given: number | undefined, where: string): number | undefined {
+  return given === undefined || checkCount(given, 1, `The option concurrency of ${where}`) === 1 ? undefined : given;
 }

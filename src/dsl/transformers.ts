@@ -45,7 +45,7 @@ export function addTransform(
   const timers = timerStoreOf(flow, name, supplier);
   const listed = [...new Set(definitions.map(storeSpecOf))];
   const stores = [...listed.map((store) => tableStores(flow.draft).get(store) ?? store), ...(timers ? [timers] : [])];
-  const concurrency = concurrencyOf(given.concurrency, stores, where);
+  const concurrency = concurrencyOf(given.concurrency, where);
   if (stores[0] !== undefined && flow.rekeyed && !local) {
     throw new WeirError(
       'WEIR_NEEDS_REPARTITION',

@@ -44,11 +44,8 @@ export function addWindowAggregate(
     emits: ['update', 'commit', 'close'],
     options: needsMerge ? ['merge'] : [],
     keepsValues: late !== undefined,
-    hasWindows: true,
+    idsKind: merges ? 'session-ids' : 'seen',
   });
-  if (folding.members && !isGrid(windows)) {
-    throw badTopology(`${where} cannot count in ${windows.kind} windows. Use tumbling(), hopping() or calendar().`);
-  }
   if (takesFinals && folding.parents.length > 1) {
     throw badTopology(
       `${where} follows groupByWindow(), and so can have no other input. Aggregate that by itself, and join the two.`,

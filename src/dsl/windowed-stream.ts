@@ -50,7 +50,7 @@ export class WindowedStream<K, V, W extends Windows = Windows, Default extends E
     return new Table(addWindowAggregate('count', { first: this.#first }, this.#windowing, options));
   }
 
-  /** How many different ids each window has had. Not for sessions or sliding windows. */
+  /** How many different ids each window has had. */
   countDistinct<Emit extends Default = Default>(
     options: Omit<CountDistinctOptions<K, V>, 'emit'> & WindowEmit<Emit>,
   ): Table<Windowed<K>, number, Emit extends 'close' ? never : null> {

@@ -3,11 +3,12 @@ import type { StoreSpec } from '../topology/node.js';
 import { indexedLayout } from './deadlines/indexed-store.js';
 import { timerOf } from './deadlines/timer-rows.js';
 import { seenLayout } from './distinct/seen-rows.js';
+import { SessionIds } from './distinct/session-ids.js';
 import { restoreWithBacklog } from './joins/backlog.js';
 import { reindexSubscriber } from './joins/foreign-key-responder.js';
 import { restoreReference } from './joins/references.js';
 import { reindexUnmatched } from './joins/side.js';
-import { windowLayout } from './rows/window-rows.js';
+import { windowLayout } from './rows/stored-windows.js';
 import { keyValueKind } from './stores/key-value.js';
 import { restoreQueued } from './stores/record-queue.js';
 import type { StoreKind } from './stores/store-kind.js';
@@ -31,6 +32,7 @@ const KINDS: Readonly<Record<string, StoreKind>> = {
   'record-queue': internalKind(() => ({ fromChangelog: restoreQueued }), QUEUED),
   'placed-rows': internalKind(() => ({}), 'belongs to a regrouping, and cannot be read.'),
   seen: internalKind(seenLayout, OF_IDS),
+  'session-ids': internalKind(() => ({ fromChangelog: (row, store) => new SessionIds(store).write(row) }), OF_IDS),
   tallies: internalKind(() => ({}), OF_IDS),
   ranked: internalKind(() => ({ fromChangelog: writeRanked }), 'belongs to top(), and cannot be read.'),
   'join-window': internalKind(windowLayout, OF_A_JOIN),

@@ -1,4 +1,5 @@
 import { type ByteString, fromByteString, type Payload, toByteString } from '../core/bytes.js';
+import { readInt32Part, twoWords } from '../core/integer-parts.js';
 import { builtIn, codecOf } from './codec.js';
 import { alphabetical, withFieldOrder } from './json-key.js';
 import { cannotDeserialize } from './refusal.js';
@@ -10,24 +11,23 @@ import { string, textOfKey } from './string.js';
 const NOT_TEXT = 0xff;
 const NUMBER = '\xff\x01';
 const JSON_VALUE = '\xff\x02';
-const SIGN = 1n << 63n;
-const ALL_BITS = (1n << 64n) - 1n;
 
 const text = codecOf(string() as SomeSerde);
-const scratch = Buffer.alloc(8);
+const scratch = new DataView(new ArrayBuffer(8));
+const SIGN = 1 << 31;
 
 /** A double, with its bits so turned that a scan gives numbers in their order. */
 export function sortableDouble(key: number): ByteString {
-  scratch.writeDoubleBE(key === 0 ? 0 : key);
-  scratch.writeBigUInt64BE(scratch.readBigUInt64BE() ^ (key < 0 ? ALL_BITS : SIGN));
-  return scratch.toString('latin1');
+  scratch.setFloat64(0, key === 0 ? 0 : key);
+  const [high, low] = [scratch.getInt32(0), scratch.getInt32(4)];
+  return key < 0 ? twoWords(~high, ~low) : twoWords(high ^ SIGN, low);
 }
 
 function numberOf(bytes: ByteString): number {
-  scratch.write(bytes.slice(NUMBER.length), 'latin1');
-  const bits = scratch.readBigUInt64BE();
-  scratch.writeBigUInt64BE(bits ^ (bits < SIGN ? ALL_BITS : SIGN));
-  return scratch.readDoubleBE();
+  const [high, low] = [readInt32Part(bytes, NUMBER.length), readInt32Part(bytes, NUMBER.length + 4)];
+  scratch.setInt32(0, high < 0 ? high ^ SIGN : ~high);
+  scratch.setInt32(4, high < 0 ? low : ~low);
+  return scratch.getFloat64(0);
 }
 
 function encodeKey(key: unknown): ByteString {

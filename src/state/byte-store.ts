@@ -69,6 +69,20 @@ export interface ByteStore extends RowStore {
   readonly index: RowStore;
 }
 
+/** Writes that a view of a store keeps to itself until the interval is sealed. */
+export interface WriteBuffer {
+  /** About how much memory they take, once they are in the store. */
+  readonly bytes: number;
+  flush(): void;
+}
+
+/** A store as its task has it, which refuses a write that its changelog would. */
+export interface TaskStore extends ByteStore {
+  /** Throws as `put` would, for a key that is `spareBytes` longer. */
+  check(key: ByteString, value: Payload, timestamp: number, spareBytes: number): void;
+  addBuffer(buffer: WriteBuffer): void;
+}
+
 /** How one kind of store lies on disk. With no field set, rows are kept just as the changelog has them. */
 export interface StoreLayout {
   /** Makes the writes that a changelog row stands for, local indexes included. It may read the store, but not scan it. */

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { crc32 } from 'node:zlib';
-import { type ByteString, dataViewOf, type Payload, readLatin1, writeUtf8 } from '../core/bytes.js';
+import { type ByteString, dataViewOf, type Payload, readLatin1, writeLatin1, writeUtf8 } from '../core/bytes.js';
 import type { KeyRange, Stored } from './byte-store.js';
 
 /** A key on disk is the store's number and the key. A value is a timestamp, the bytes, and a CRC-32 of all before it. */
@@ -13,7 +13,7 @@ const SCRATCH_BYTES = 64 * 1024;
 const SHORT = 48;
 
 export function writeByteString(target: Buffer, at: number, bytes: ByteString): void {
-  if (bytes.length > SHORT) target.write(bytes, at, 'latin1');
+  if (bytes.length > SHORT) writeLatin1(target, bytes, at);
   else for (let i = 0; i < bytes.length; i++) target[at + i] = bytes.charCodeAt(i);
 }
 

@@ -5,12 +5,15 @@ const LOAD = 0.7;
 /** A table from 32-bit hashes to addresses other than 0, with linear probing, that grows up to a limit. */
 export class HashSlots {
   /** Pairs of a hash and an address. */
-  #cells = new Int32Array(2 * FEWEST);
-  #mask = FEWEST - 1;
+  #cells: Int32Array;
+  #mask: number;
   #count = 0;
   readonly #most: number;
 
-  constructor(budget: number) {
+  /** It starts with room for `expected` pairs. */
+  constructor(budget: number, expected = 0) {
+    this.#mask = 2 ** Math.ceil(Math.log2(Math.max(FEWEST, expected / LOAD))) - 1;
+    this.#cells = new Int32Array(2 * (this.#mask + 1));
     this.#most = Math.max(FEWEST, 2 ** Math.floor(Math.log2(Math.min(budget / SLOT_BYTES, 2 ** 28))));
   }
 

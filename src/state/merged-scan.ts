@@ -1,11 +1,12 @@
 import type { ByteString } from '../core/bytes.js';
 import type { StoreEntry, KeyRange, Row, Scan } from './byte-store.js';
-import type { Writes } from './writes.js';
 
 const MOST_ENTRIES = 1000;
 
+type Layer = { readonly all: readonly Row[] };
+
 /** Copies of the writes in a range, in the scan's order. Of two layers with one key, the later wins. */
-function writesIn(layers: readonly Writes[], { gte = '', lt, reverse }: KeyRange): Row[] {
+function writesIn(layers: readonly Layer[], { gte = '', lt, reverse }: KeyRange): Row[] {
   const found = new Map<ByteString, Row>();
   for (const layer of layers) {
     for (const { key, value, timestamp } of layer.all) {
@@ -17,7 +18,7 @@ function writesIn(layers: readonly Writes[], { gte = '', lt, reverse }: KeyRange
 }
 
 /** Lays the writes, as they are now, over a scan of what is older. */
-export function mergedScan(older: Scan, layers: readonly Writes[], range: KeyRange): Scan {
+export function mergedScan(older: Scan, layers: readonly Layer[], range: KeyRange): Scan {
   const writes = writesIn(layers, range);
   if (writes.length === 0) return older;
   let taken = 0;

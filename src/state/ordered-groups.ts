@@ -38,20 +38,32 @@ export class OrderedGroups<Index extends RowReader = RowStore> {
 
   /** Adding a member twice changes nothing. */
   add(this: OrderedGroups, key: ByteString, member: ByteString): void {
-    const root = this.#read(key, ROOT) ?? tree.emptyPage(0);
-    const grown = this.#addTo(key, root, member);
-    if (grown === undefined) return;
-    const [left, branch] = this.#split(key, grown);
-    if (branch === undefined) return this.#write(key, ROOT, left);
-    const number = this.#newNumber();
-    this.#write(key, number, left);
-    this.#write(key, ROOT, tree.emptyPage(tree.heightOf(left) + 1) + tree.item(number) + branch);
+    this.addAll(key, [member]);
   }
 
   delete(this: OrderedGroups, key: ByteString, member: ByteString): void {
-    let root = this.#read(key, ROOT);
-    root &&= this.#deleteFrom(key, root, member);
-    if (root === undefined) return;
+    this.deleteAll(key, [member]);
+  }
+
+  /** `members` are different, and in order. Each page is rewritten once. */
+  addAll(this: OrderedGroups, key: ByteString, members: readonly ByteString[]): void {
+    const before = this.#read(key, ROOT) ?? tree.emptyPage(0);
+    let root = this.#edit(key, before, members, true);
+    if (root.length === before.length) return;
+    for (let [first, branches] = this.#split(key, root); branches !== ''; [first, branches] = this.#split(key, root)) {
+      const number = this.#newNumber();
+      this.#write(key, number, first);
+      root = tree.emptyPage(tree.heightOf(first) + 1) + tree.item(number) + branches;
+    }
+    this.#write(key, ROOT, root);
+  }
+
+  /** As `addAll`. Pages are not merged, only removed once empty: members mostly leave in order, which empties them anyway. */
+  deleteAll(this: OrderedGroups, key: ByteString, members: readonly ByteString[]): void {
+    const before = this.#read(key, ROOT);
+    if (before === undefined) return;
+    let root = this.#edit(key, before, members, false);
+    if (root.length === before.length) return;
     while (tree.heightOf(root) > 0 && tree.endOf(root, tree.FIRST) === root.length) {
       const only = tree.childAt(root, tree.FIRST);
       root = this.#read(key, only)!;
@@ -73,46 +85,43 @@ export class OrderedGroups<Index extends RowReader = RowStore> {
     else for (const at of tree.placesIn(page).reverse()) if (at >= from && at < to && found.length < limit) visit(at);
   }
 
-  /** The page as it must become, or undefined if it stays. */
-  #addTo(this: OrderedGroups, key: ByteString, page: TreePage, member: ByteString): TreePage | undefined {
-    if (tree.heightOf(page) === 0) {
-      const at = tree.placeOf(page, member);
-      return tree.holds(page, at, member) ? undefined : page.slice(0, at) + tree.item(member) + page.slice(at);
-    }
-    const at = tree.branchOf(page, member);
-    const number = tree.childAt(page, at);
-    const grown = this.#addTo(key, this.#read(key, number)!, member);
-    if (grown === undefined) return undefined;
-    const [left, branch] = this.#split(key, grown);
-    this.#write(key, number, left);
-    const end = tree.endOf(page, at);
-    return branch && page.slice(0, end) + branch + page.slice(end);
-  }
-
-  /** Pages are not merged, only removed once empty: members mostly leave in order, which empties them anyway. */
-  #deleteFrom(this: OrderedGroups, key: ByteString, page: TreePage, member: ByteString): TreePage | undefined {
-    const leaf = tree.heightOf(page) === 0;
-    const at = leaf ? tree.placeOf(page, member) : tree.branchOf(page, member);
-    if (leaf && !tree.holds(page, at, member)) return undefined;
-    if (!leaf) {
+  /** Writes the pages below this one, and gives it as it must become. That is longer or shorter, unless it is the same. */
+  #edit(this: OrderedGroups, key: ByteString, page: TreePage, members: readonly ByteString[], adds: boolean): TreePage {
+    if (tree.heightOf(page) === 0) return tree.editLeaf(page, members, adds);
+    let [edited, copied] = ['', 0];
+    for (let from = 0, to = 0, end = tree.FIRST; from < members.length; from = to) {
+      const at = tree.branchOf(page, members[from]!, end);
+      end = tree.endOf(page, at);
+      do to++;
+      while (to < members.length && tree.liesBefore(page, end, members[to]!));
       const number = tree.childAt(page, at);
-      const shrunk = this.#deleteFrom(key, this.#read(key, number)!, member);
-      if (shrunk !== undefined) this.#write(key, number, shrunk);
-      if (shrunk?.length !== tree.FIRST) return undefined;
+      const before = this.#read(key, number)!;
+      const child = this.#edit(key, before, to - from === members.length ? members : members.slice(from, to), adds);
+      if (child.length === before.length) continue;
+      const [first, branches] = this.#split(key, child);
+      this.#write(key, number, first);
+      if (branches === '' && first.length > tree.FIRST) continue;
+      edited += page.slice(copied, branches === '' ? at : end) + branches;
+      copied = end;
     }
-    return page.slice(0, at) + page.slice(tree.endOf(page, at));
+    return edited + page.slice(copied);
   }
 
-  /** Moves the upper half of a page that is too large to a new one. Gives the rest, and the parent's item for the new one. */
-  #split(this: OrderedGroups, key: ByteString, page: TreePage): [TreePage, string?] {
-    const places = page.length > PAGE_BYTES ? tree.placesIn(page) : undefined;
-    if (places === undefined || places.length < 4) return [page];
-    const middle = places[places.length >> 1]!;
+  /** Moves the rest of a page that is too large to new ones. Gives what stays, and the parent's items for those. */
+  #split(this: OrderedGroups, key: ByteString, page: TreePage): [first: TreePage, branches: string] {
+    if (page.length <= PAGE_BYTES) return [page, ''];
+    const places = tree.placesIn(page);
+    const parts = Math.max(1, Math.min(Math.ceil(page.length / PAGE_BYTES), places.length >> 1));
+    const cut = (part: number): number => places[Math.floor((part * places.length) / parts)] ?? page.length;
     const height = tree.heightOf(page);
-    const least = tree.itemAt(page, middle);
-    const number = this.#newNumber();
-    this.#write(key, number, tree.emptyPage(height) + page.slice(middle));
-    return [page.slice(0, middle), tree.item((height === 0 ? least : least.slice(0, -tree.NUMBER_BYTES)) + number)];
+    let branches = '';
+    for (let part = 1; part < parts; part++) {
+      const least = tree.itemAt(page, cut(part));
+      const number = this.#newNumber();
+      this.#write(key, number, tree.emptyPage(height) + page.slice(cut(part), cut(part + 1)));
+      branches += tree.item((height === 0 ? least : least.slice(0, -tree.NUMBER_BYTES)) + number);
+    }
+    return [page.slice(0, cut(1)), branches];
   }
 
   #newNumber(this: OrderedGroups): ByteString {

@@ -12,6 +12,11 @@ export function rowHash(store: number, key: ByteString): number {
   return mix(mix(key.length & 1 ? hash ^ key.charCodeAt(0) : hash));
 }
 
+/** The hash of a key and two times. Times that are 2^32 ms apart share one, which is too few to matter. */
+export function withNumbers(hash: number, one: number, other: number): number {
+  return mix(mix(mix(hash ^ one) ^ other));
+}
+
 function mix(bits: number): number {
   const spread = Math.imul(bits, 0x9e3779b1);
   return spread ^ (spread >>> 15);

@@ -9,16 +9,26 @@ export interface Timed {
   readonly key: ByteString;
 }
 
+/** Keys in order of a time, and then of their bytes. */
+export interface Timeline {
+  /** The lowest time, or Infinity. Cheap enough to ask after every record. */
+  readonly earliest: number;
+  /** The highest time, or -Infinity. */
+  readonly latest: number;
+  /** Up to `limit` entries, from this time and key on. */
+  from(time: number, key: ByteString, limit: number): Timed[];
+}
+
 const TIME_BYTES = 8;
 const NOTHING: Timed = { time: Infinity, key: '' };
 
 const timed = (entry: ByteString): Timed => ({ time: readSignedPart(entry, 0), key: entry.slice(TIME_BYTES) });
 
 /**
- * Keys in order of a time, and then of their bytes, kept in a store's `index`. Only the first is held in memory, so a task
+ * A timeline kept in a store's `index`. Only the first is held in memory, so a task
  * must have one object for each index. There is no cursor: a punctuator takes `first`, deletes it and does its work.
  */
-export class TimeIndex implements Undoable {
+export class TimeIndex implements Timeline, Undoable {
   readonly #entries: OrderedGroups;
   readonly #journal: Journal | undefined;
   /** Undefined until it is looked up. */
@@ -30,7 +40,6 @@ export class TimeIndex implements Undoable {
     this.#journal = journal;
   }
 
-  /** The lowest time, or Infinity. Cheap enough to ask after every record. */
   get earliest(): number {
     return (this.#first ?? this.#lookUp()).time;
   }
@@ -39,13 +48,11 @@ export class TimeIndex implements Undoable {
     return this.earliest === Infinity ? undefined : this.#first;
   }
 
-  /** The highest time, or -Infinity. It is looked up each time. */
   get latest(): number {
     const entry = this.#entries.first('', { reverse: true });
     return entry === undefined ? -Infinity : readSignedPart(entry, 0);
   }
 
-  /** Up to `limit` entries, from this time and key on. */
   from(time: number, key: ByteString, limit: number): Timed[] {
     return this.#entries.members('', { gte: signedPart(time) + key }, limit).map(timed);
   }
@@ -62,6 +69,31 @@ export class TimeIndex implements Undoable {
     this.#journal?.note(this, undefined, undefined, undefined);
     this.#entries.delete('', signedPart(time) + key);
     if (time === this.#first?.time && key === this.#first.key) this.#first = undefined;
+  }
+
+  /** `entries` are different, and in order. */
+  addAll(entries: readonly Timed[]): void {
+    this.#journal?.note(this, undefined, undefined, undefined);
+    this.#entries.addAll(
+      '',
+      entries.map(({ time, key }) => signedPart(time) + key),
+    );
+    this.#first = undefined;
+  }
+
+  /** Deletes and gives the first entries, while their times pass the test. It stops soon after `enough`. */
+  takeWhile(test: (time: number) => boolean, enough: number): Timed[] {
+    this.#journal?.note(this, undefined, undefined, undefined);
+    const taken: Timed[] = [];
+    for (let limit = 2; taken.length < enough && test(this.earliest); limit *= 8) {
+      const members = this.#entries.members('', {}, limit);
+      const entries = members.map(timed);
+      const kept = entries.findIndex(({ time }) => !test(time));
+      this.#entries.deleteAll('', kept < 0 ? members : members.slice(0, kept));
+      taken.push(...(kept < 0 ? entries : entries.slice(0, kept)));
+      this.#first = entries[kept];
+    }
+    return taken;
   }
 
   undo(): void {

@@ -43,9 +43,8 @@ function compare(page: TreePage, from: number, to: number, member: ByteString): 
   return to - from - member.length;
 }
 
-/** In a leaf, where the member is or would go. */
-export function placeOf(leaf: TreePage, member: ByteString): number {
-  let at = FIRST;
+/** In a leaf, where the member is or would go, from `at` on. */
+export function placeOf(leaf: TreePage, member: ByteString, at = FIRST): number {
   for (let end; at < leaf.length; at = end) {
     end = endOf(leaf, at);
     if (compare(leaf, startOf(leaf, at), end, member) >= 0) break;
@@ -53,18 +52,28 @@ export function placeOf(leaf: TreePage, member: ByteString): number {
   return at;
 }
 
-export function holds(leaf: TreePage, at: number, member: ByteString): boolean {
-  return at < leaf.length && compare(leaf, startOf(leaf, at), endOf(leaf, at), member) === 0;
+/** The leaf with these members, which are in order, or without them. */
+export function editLeaf(leaf: TreePage, members: readonly ByteString[], adds: boolean): TreePage {
+  let [edited, copied, at] = ['', 0, FIRST];
+  for (const member of members) {
+    at = placeOf(leaf, member, at);
+    const isThere = at < leaf.length && compare(leaf, startOf(leaf, at), endOf(leaf, at), member) === 0;
+    if (isThere === adds) continue;
+    edited += leaf.slice(copied, at) + (adds ? item(member) : '');
+    copied = at = adds ? at : endOf(leaf, at);
+  }
+  return edited + leaf.slice(copied);
 }
 
-/** The child that the member belongs in. The first takes all below the second, so that any child can be removed. */
-export function branchOf(page: TreePage, member: ByteString): number {
-  let found = FIRST;
-  for (let at = endOf(page, FIRST), end; at < page.length; found = at, at = end) {
-    end = endOf(page, at);
-    if (compare(page, startOf(page, at), end - NUMBER_BYTES, member) > 0) break;
-  }
-  return found;
+/** Whether a member belongs in a child before the one at `at`, which may be the page's end. */
+export function liesBefore(page: TreePage, at: number, member: ByteString): boolean {
+  return at === page.length || compare(page, startOf(page, at), endOf(page, at) - NUMBER_BYTES, member) > 0;
+}
+
+/** The child that the member belongs in, from `at` on. The first takes all below the second, so that any can be removed. */
+export function branchOf(page: TreePage, member: ByteString, at = FIRST): number {
+  for (let next; !liesBefore(page, (next = endOf(page, at)), member);) at = next;
+  return at;
 }
 
 export function placesIn(page: TreePage): number[] {

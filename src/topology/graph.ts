@@ -1,5 +1,6 @@
 import type { AsyncNode } from './async-nodes.js';
 import type { JoinNode } from './join-nodes.js';
+import type { NodeId } from './node.js';
 import type { DeliverNode, ToSinkNode } from './sink.js';
 import type { StreamNode } from './stream-nodes.js';
 import type { TableFamilyNode } from './table-nodes.js';
@@ -18,4 +19,18 @@ export interface Graph {
   readonly onError?: ErrorPolicy;
   /** The nodes as the user gave them, before `placeKeys`. */
   readonly declared: readonly Node[];
+}
+
+/** The nodes that what leaves one can reach, in order, if it goes on only from those that `passes`. */
+export function nodesBehind(
+  from: NodeId,
+  nodes: readonly Node[],
+  passes: (node: Node) => boolean = () => true,
+): Node[] {
+  const passed = new Set([from]);
+  return nodes.filter((node) => {
+    const isReached = node.parents.some((parent) => passed.has(parent));
+    if (isReached && passes(node)) passed.add(node.id);
+    return isReached;
+  });
 }

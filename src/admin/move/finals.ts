@@ -1,5 +1,5 @@
 import type { ByteString } from '../../core/bytes.js';
-import { boundsOf, suffixBytesOf } from '../../operators/rows/window-rows.js';
+import { boundsOf, suffixBytesOf } from '../../operators/rows/window-keys.js';
 import { markKey, type TaskNote } from '../../runtime/offsets/offset-metadata.js';
 import { readInt64Part } from '../../state/key-parts.js';
 import { lifespanIn } from '../../topology/window-bounds.js';

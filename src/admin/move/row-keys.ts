@@ -1,7 +1,7 @@
 import type { ByteString } from '../../core/bytes.js';
 import { ITEM } from '../../operators/joins/backlog.js';
 import { isLeftOut, leftOutGroup } from '../../operators/rows/left-out.js';
-import { WINDOW_SUFFIX } from '../../operators/rows/window-rows.js';
+import { WINDOW_SUFFIX } from '../../operators/rows/window-keys.js';
 import { unpackRecord } from '../../operators/stores/packed-record.js';
 import { codecOf } from '../../serde/codec.js';
 import type { StoreSpec } from '../../topology/node.js';

@@ -4,7 +4,7 @@ import type { RecordCursor } from '../../log/batch/record-cursor.js';
 import type { Log, TopicInfo } from '../../log/log.js';
 import { recordDecoder } from '../../operators/decode.js';
 import { versionFromChangelog } from '../../operators/rows/version-rows.js';
-import { boundsOf, suffixBytesOf } from '../../operators/rows/window-rows.js';
+import { boundsOf, suffixBytesOf } from '../../operators/rows/window-keys.js';
 import { codecOf } from '../../serde/codec.js';
 import { isSerdeFault } from '../../serde/refusal.js';
 import type { StoreSpec } from '../../topology/node.js';

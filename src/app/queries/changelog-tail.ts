@@ -5,7 +5,7 @@ import type { Chunk } from '../../log/log.js';
 import { partitionsOf } from '../../log/partitions.js';
 import { storedValueIn } from '../../operators/passes/stored-values.js';
 import { isLeftOut } from '../../operators/rows/left-out.js';
-import { boundsOf, suffixBytesOf } from '../../operators/rows/window-rows.js';
+import { boundsOf, suffixBytesOf } from '../../operators/rows/window-keys.js';
 import type { Feed } from '../../pull/channel.js';
 import type { DeployedTopic } from '../../runtime/deployment/deployment.js';
 import type { Environment } from '../../runtime/environment.js';

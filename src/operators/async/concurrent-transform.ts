@@ -67,7 +67,7 @@ export function concurrentTransform(node: TransformNode, next: Step, scope: Scop
 
     const keepWrites = (): void => {
       for (const held of claims) held.locks.retire(held);
-      for (const held of claims) calls.apply(held);
+      for (const held of claims) for (const { apply } of held.writes.values()) apply();
       // Later calls have read these writes, so they stay even if an output fails further down.
       scope.savepoint(record.origin);
     };

@@ -2,10 +2,11 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import type { ByteString } from '../../core/bytes.js';
 import { quote, WeirError } from '../../core/errors.js';
 import type { Pending } from '../../core/pending.js';
-import { type ByteStore, type Row, type RowStore, type Stored, writeRow } from '../../state/byte-store.js';
+import { type ByteStore, type Row, type Stored, writeRow } from '../../state/byte-store.js';
 import type { StoreSpec } from '../../topology/node.js';
 import { ttlOf } from '../../topology/ttl.js';
-import type { KeyLock, KeyLocks } from '../rows/key-locks.js';
+import type { KeyLock } from '../rows/key-locks.js';
+import type { StoreAccess } from '../stores/store-kind.js';
 import { Calls, type KeyAccess, reaches } from '../transform/calls.js';
 
 /** A call of `transform`, which runs beside others, and whose writes wait in its claims. */
@@ -25,7 +26,7 @@ const current = new AsyncLocalStorage<Current>();
 
 /** The calls of a concurrent transformer, each of which may touch only its own key. */
 export class KeyedCalls extends Calls {
-  readonly #stores = new Map<KeyLocks, RowStore>();
+  override readonly concurrent = true;
 
   override get timestamp(): number {
     return this.#current()?.call?.timestamp ?? super.timestamp;
@@ -45,10 +46,6 @@ export class KeyedCalls extends Calls {
     return current.run({ owner: this, call }, work);
   }
 
-  apply({ locks, row }: KeyLock): void {
-    if (row !== undefined) writeRow(this.#stores.get(locks)!, row);
-  }
-
   override checkActive(what: string): void {
     if (this.#inCall(what).call === undefined) return super.checkActive(what);
     throw new WeirError(
@@ -57,12 +54,9 @@ export class KeyedCalls extends Calls {
     );
   }
 
-  override guard(store: ByteStore, spec: StoreSpec): ByteStore {
-    const direct = super.guard(store, spec);
-    const locks = this.scope.views(spec).locks;
-    const ttl = ttlOf(spec);
-    const lifetime = ttl?.clock === 'stream' ? ttl.ms : Infinity;
-    this.#stores.set(locks, store);
+  override access(spec: StoreSpec): StoreAccess {
+    const direct = super.access(spec);
+    const { locks } = this.scope.views(spec);
 
     /** Undefined for a call that uses the store itself. */
     const claimOn = (key: ByteString, what: string): KeyLock | undefined => {
@@ -73,33 +67,46 @@ export class KeyedCalls extends Calls {
       } else if (reaches(now.reach, key, locks)) return undefined;
       throw this.#otherKey(spec, key);
     };
-    const change = (row: Row): void => {
-      const claim = claimOn(row.key, 'wrote to a store');
-      if (claim === undefined) return writeRow(direct, row);
-      // Tried and taken back, so that a row which the store refuses fails here, before another call has seen it.
-      const { position } = this.scope.journal;
-      try {
-        writeRow(store, row);
-      } finally {
-        this.scope.journal.rollBack(position);
-      }
-      claim.row = row;
-    };
     return {
-      index: direct.index,
-      get: (key) => {
+      read(key) {
         const claim = claimOn(key, 'read from a store');
-        const row = claim?.row ?? claim?.line.row ?? store.get(key);
+        return claim === undefined ? direct.read(key) : locks.stagedFor(claim);
+      },
+      write: (key, row, apply) => {
+        const claim = claimOn(key, 'wrote to a store');
+        if (claim === undefined) return direct.write(key, row, apply);
+        // Tried and taken back, so that a row which the store refuses fails here, before another call has seen it.
+        const { position } = this.scope.journal;
+        try {
+          apply();
+        } finally {
+          this.scope.journal.rollBack(position);
+        }
+        claim.writes.set(row.key, { ...row, apply });
+      },
+      scan: (rows, range) => {
+        const now = this.#inCall('began a scan');
+        if (now.call === undefined && now.reach === 'all') return direct.scan(rows, range);
+        throw this.#otherKey(spec);
+      },
+    };
+  }
+
+  override guard(store: ByteStore, spec: StoreSpec): ByteStore {
+    const access = this.access(spec);
+    const ttl = ttlOf(spec);
+    const lifetime = ttl?.clock === 'stream' ? ttl.ms : Infinity;
+    const change = (row: Row): void => access.write(row.key, row, () => writeRow(store, row));
+    return {
+      index: store.index,
+      get: (key) => {
+        const row = access.read(key).get(key) ?? store.get(key);
         const gone = row === undefined || row.value === null || row.timestamp + lifetime <= this.streamTime;
         return gone ? undefined : (row as Stored);
       },
       put: (key, value, timestamp) => change({ key, value, timestamp }),
       delete: (key, timestamp) => change({ key, value: null, timestamp }),
-      scan: (range) => {
-        const now = this.#inCall('began a scan');
-        if (now.call === undefined && now.reach === 'all') return direct.scan(range);
-        throw this.#otherKey(spec);
-      },
+      scan: (range) => access.scan(store, range),
     };
   }
 

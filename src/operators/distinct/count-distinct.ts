@@ -1,14 +1,12 @@
 import { type ByteString, fromByteString, toByteString } from '../../core/bytes.js';
-import { int64Part } from '../../core/integer-parts.js';
 import type { StreamRecord } from '../../core/record.js';
 import { codecOf } from '../../serde/codec.js';
 import type { StoreSpec } from '../../topology/node.js';
 import type { MemberRule } from '../../topology/table-nodes.js';
-import type { WindowAggregateNode } from '../../topology/window-nodes.js';
 import type { Scope } from '../operator.js';
 import { type Folds, type RecordFold, requireRowKey } from '../folds.js';
 import { unreadable } from '../stores/packed-record.js';
-import { packNumbers, type SeenRows, unpackNumbers } from './seen-rows.js';
+import { packNumbers, unpackNumbers } from './seen-rows.js';
 
 type Ids = MemberRule & { readonly kind: 'distinct' };
 
@@ -58,20 +56,4 @@ export function onceEach(
     return tally(record, noted.slice(VERSION.length), -1) === 1 ? subtract!(total, value, record) : total;
   };
   return { add: enter, subtract: subtract && leave };
-}
-
-/** Gives whether a record is the first with its id in one of its windows, and notes it there. */
-export function firstInWindow(
-  { members, stores: [, spec] }: WindowAggregateNode,
-  seen: SeenRows,
-): (record: StreamRecord, start: number) => boolean {
-  const { idOf } = members as Ids;
-  const { encodeKey } = codecOf(spec!.key);
-  return ({ key, value, timestamp }, start) => {
-    const id = idOf(value, key);
-    const row = id === null ? undefined : encodeKey({ key, id: int64Part(start) + id });
-    if (row === undefined || seen.get(row) !== undefined) return false;
-    seen.put(row, [start], timestamp);
-    return true;
-  };
 }

@@ -24,6 +24,8 @@ const seenAt: ClockReadingOf = ({ value }) => ({ clock: 'stream', at: unpackNumb
 /** Ids that are remembered for a while. Each has some times, and expires by the first of them. */
 export interface SeenRows extends TimedRows {
   get(row: ByteString): readonly [number, ...number[]] | undefined;
+  /** For a row with one time, which never changes. Gives whether it is new. */
+  add(row: ByteString, time: number, timestamp: number): boolean;
   put(row: ByteString, times: readonly [number, ...number[]], timestamp: number): void;
 }
 
@@ -32,14 +34,26 @@ export function seenLayout(): StoreLayout {
 }
 
 export function seenRows(spec: StoreSpec, scope: Scope): SeenRows {
-  const store = indexedStore(scope.store(spec), seenAt, scope.journal);
+  const rows = scope.store(spec);
+  const store = indexedStore(rows, seenAt, scope.journal);
+  const { stream } = store.byTime;
   return {
-    times: store.byTime.stream,
+    get earliest() {
+      return stream.earliest;
+    },
     get(row) {
       const stored = store.get(row);
       return stored && unpackNumbers(stored.value);
     },
+    add(row, time, timestamp) {
+      if (rows.get(row) !== undefined) return false;
+      rows.put(row, packNumbers([time]), timestamp);
+      stream.add(time, row);
+      return true;
+    },
     put: (row, times, timestamp) => store.put(row, packNumbers(times), timestamp),
-    delete: (row, timestamp) => store.delete(row, timestamp),
+    deleteWhile(test, enough, timestamp) {
+      for (const { key } of stream.takeWhile(test, enough)) rows.delete(key, timestamp);
+    },
   };
 }

@@ -2,11 +2,12 @@ import type { ByteString, Payload } from '../../core/bytes.js';
 import type { RecordMetadata } from '../../core/record.js';
 import { type Codec, codecOf } from '../../serde/codec.js';
 import type { ByteStore, Row } from '../../state/byte-store.js';
-import { int64Part, justAfter, readInt64Part } from '../../state/key-parts.js';
+import { readInt64Part } from '../../state/key-parts.js';
 import { TimeIndex } from '../../state/time-index.js';
 import type { StreamJoinNode } from '../../topology/join-nodes.js';
 import type { Mark, Scope } from '../operator.js';
-import { WINDOW_SUFFIX, type WindowRows, windowSuffix } from '../rows/window-rows.js';
+import { type Place, timeRange, WINDOW_SUFFIX, type WindowRow } from '../rows/window-keys.js';
+import type { WindowRows } from '../rows/window-rows.js';
 import { putRecord, unpackRecord } from '../stores/packed-record.js';
 
 export type SideName = 'l' | 'r';
@@ -49,29 +50,30 @@ export class Side {
     this.#sequence = scope.mark(`${name}-sequence`);
   }
 
-  /** The suffixes of a key's rows with times from `from` to `to`, by time and then arrival, past the suffix `after`. */
-  find(key: ByteString, from: number, to: number, limit: number, after?: ByteString): ByteString[] {
-    if (to < from || to < 0) return [];
-    const gte = after ? justAfter(after) : int64Part(Math.max(0, from));
-    return this.rows.suffixes.members(key, { gte, lt: int64Part(to + 1) }, limit);
+  /** A key's rows with times from `from` to `to`, by time and then arrival. */
+  find(key: ByteString, from: number, to: number, limit: number, past?: Place): readonly WindowRow[] {
+    return to < from ? [] : this.rows.within(key, timeRange(from, to, limit, past));
   }
 
   keep({ key, value, timestamp, headers, origin }: Kept, matched: boolean): void {
     let sequence = Math.max(0, this.#sequence.value);
-    let row: ByteString;
     // Offsets that were moved by hand have lost the mark, while the rows are still there.
-    do row = key + windowSuffix(timestamp, (sequence = (sequence + 1) & 0x7fffffff));
-    while (this.rows.store.get(row) !== undefined);
+    do sequence = (sequence + 1) & 0x7fffffff;
+    while (this.rows.find(key, timestamp, sequence) !== undefined);
     this.#sequence.set(sequence);
-    this.rows.add(row, value, timestamp);
+    const row = this.rows.add(key, timestamp, sequence, value, timestamp);
     if (matched || !this.padded) return;
-    putRecord(this.#waiting, this.name + row, { key: null, value: null, headers, origin }, timestamp);
-    this.unmatched.add(timestamp, row);
+    putRecord(this.#waiting, this.name + row.bytes, { key: null, value: null, headers, origin }, timestamp);
+    this.unmatched.add(timestamp, row.bytes);
   }
 
-  /** Notes that a row has had a match, or has been emitted without one. */
-  settle(row: ByteString): void {
-    if (this.unmatched.earliest === Infinity || this.#waiting.get(this.name + row) === undefined) return;
+  /** Notes that a row has had a match. */
+  settle(row: WindowRow): void {
+    if (this.unmatched.earliest < Infinity) this.#settle(row.bytes);
+  }
+
+  #settle(row: ByteString): void {
+    if (this.#waiting.get(this.name + row) === undefined) return;
     this.#waiting.delete(this.name + row, timeOfRow(row));
     this.unmatched.delete(timeOfRow(row), row);
   }
@@ -83,8 +85,8 @@ export class Side {
   takeUnmatched(): Kept | undefined {
     const { time: timestamp, key: row } = this.unmatched.first!;
     const { headers, origin } = unpackRecord(this.#waiting.get(this.name + row)!.value);
-    this.settle(row);
-    const value = this.rows.store.get(row)?.value;
+    this.#settle(row);
+    const value = this.rows.get(row)?.value;
     return value === undefined ? undefined : { key: row.slice(0, -WINDOW_SUFFIX), value, timestamp, headers, origin };
   }
 }

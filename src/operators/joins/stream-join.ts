@@ -1,4 +1,3 @@
-import type { ByteString } from '../../core/bytes.js';
 import { inTurn, type Pending } from '../../core/pending.js';
 import type { RecordMetadata, StreamRecord } from '../../core/record.js';
 import { codecOf } from '../../serde/codec.js';
@@ -10,6 +9,7 @@ import { NO_KEY, TOO_OLD } from '../drop-warnings.js';
 import type { Operator, Scope, Step } from '../operator.js';
 import type { Punctuator } from '../punctuator.js';
 import { HEAVY_BYTES } from '../quota.js';
+import { type Place, type WindowRow, WINDOWS } from '../rows/window-keys.js';
 import { originAfterWait } from '../stores/packed-record.js';
 import { expiry } from '../stores/expiry.js';
 import { idleClose } from '../windows/idle-close.js';
@@ -51,7 +51,7 @@ export function streamJoin(node: StreamJoinNode, next: Step, scope: Scope): Oper
     time = clock.reach(timestamp);
     const partners = partnersOf(side, item, MATCHES_AT_ONCE + 1);
     const overtakes = (partners.length > 0 || key === null) && sideToPad() !== undefined;
-    if (overtakes || !fitsOneUnit(side, item, partners)) return void backlog.add(item);
+    if (overtakes || !fitsOneUnit(item, partners)) return void backlog.add(item);
     return join(side, item, record, partners);
   }
 
@@ -62,22 +62,26 @@ export function streamJoin(node: StreamJoinNode, next: Step, scope: Scope): Oper
     const { now } = clock;
     time = clock.reach(item.timestamp);
     if (clock.now > now) return undefined;
-    const partners = partnersOf(side, item, cursor === undefined ? MATCHES_AT_ONCE + 1 : 1, cursor);
-    const atOnce = cursor === undefined && fitsOneUnit(side, item, partners);
+    const partners = partnersOf(
+      side,
+      item,
+      cursor === undefined ? MATCHES_AT_ONCE + 1 : 1,
+      cursor === undefined ? undefined : WINDOWS.read(cursor),
+    );
+    const atOnce = cursor === undefined && fitsOneUnit(item, partners);
     const [partner] = partners;
     if (atOnce || partner === undefined) backlog.removeFirst();
-    else backlog.advance(partner);
+    else backlog.advance(partner.bytes.slice(-WINDOWS.length));
     scope.savepoint(item.origin);
     if (atOnce) return join(side, item, decode(side, item), partners);
-    return partner === undefined ? void keep(side, item, true) : match(side, decode(side, item), item.key! + partner);
+    return partner === undefined ? void keep(side, item, true) : match(side, decode(side, item), partner);
   }
 
-  function fitsOneUnit(side: Side, { key, value }: Item, partners: readonly ByteString[]): boolean {
+  function fitsOneUnit({ value }: Item, partners: readonly WindowRow[]): boolean {
     if (partners.length <= UNMEASURED_MATCHES) return true;
     if (partners.length > MATCHES_AT_ONCE) return false;
-    const { store } = otherThan(side).rows;
-    const bytes = partners.reduce((sum, suffix) => sum + value!.length + store.get(key! + suffix)!.value.length, 0);
-    return bytes <= HEAVY_BYTES;
+    let bytes = 0;
+    return partners.every((partner) => (bytes += value!.length + partner.value.length) <= HEAVY_BYTES);
   }
 
   function afterWait<T extends Item | Kept>(side: Side, record: T): T {
@@ -86,14 +90,14 @@ export function streamJoin(node: StreamJoinNode, next: Step, scope: Scope): Oper
   }
 
   /** `item` is `record` serialized. */
-  function join(side: Side, item: Item, record: StreamRecord, partners: readonly ByteString[]): Pending {
+  function join(side: Side, item: Item, record: StreamRecord, partners: readonly WindowRow[]): Pending {
     const { key, timestamp } = item;
     if (key === null) return emit(side, record, null, timestamp);
     const overdue = partners.length === 0 && side.padded && timestamp + side.patience <= time;
     const kept = keep(side, item, overdue || partners.length > 0);
     if (overdue) return emit(side, record, null, timestamp);
     if (partners.length === 0) return kept ? undefined : void dropLate();
-    return inTurn(partners, (suffix) => match(side, record, key + suffix));
+    return inTurn(partners, (partner) => match(side, record, partner));
   }
 
   function keep(side: Side, item: Item, settled: boolean): boolean {
@@ -103,15 +107,15 @@ export function streamJoin(node: StreamJoinNode, next: Step, scope: Scope): Oper
   }
 
   /** Rows that have expired match nothing, even while they wait to be deleted. */
-  function partnersOf(side: Side, { key, timestamp }: Item, limit: number, after?: ByteString): ByteString[] {
+  function partnersOf(side: Side, { key, timestamp }: Item, limit: number, past?: Place): readonly WindowRow[] {
     const other = otherThan(side);
     const from = Math.max(timestamp - other.reach, time - retention);
-    return key === null ? [] : other.find(key, from, timestamp + side.reach, limit, after);
+    return key === null ? [] : other.find(key, from, timestamp + side.reach, limit, past);
   }
 
-  function match(side: Side, record: StreamRecord, row: ByteString): Pending {
+  function match(side: Side, record: StreamRecord, row: WindowRow): Pending {
     const other = otherThan(side);
-    const { value, timestamp } = other.rows.store.get(row)!;
+    const { value, timestamp } = row;
     other.settle(row);
     return emit(side, record, other.codec.decode(value), Math.max(timestamp, record.timestamp));
   }

@@ -5,9 +5,9 @@ import type { StoreSpec } from '../../topology/node.js';
 import type { JoinView, TableView } from '../../topology/table-nodes.js';
 import { produced } from '../../topology/results.js';
 import type { Scope } from '../operator.js';
-import { windowRowOf } from '../rows/window-rows.js';
 import { rowMapper } from '../tables/derived.js';
 import { holdOf } from '../windows/held-changes.js';
+import { windowFinder } from '../windows/window-kind.js';
 
 export interface TableRow {
   readonly value: unknown;
@@ -76,12 +76,11 @@ function suppressedLookup(spec: StoreSpec, parent: Lookup, scope: Scope): Lookup
 
 /** The rows of a windowed aggregate, for as long as its store keeps them. */
 function windowLookup(spec: StoreSpec, scope: Scope): Lookup {
-  const store = scope.store(spec);
-  const keyOf = windowRowOf(spec, scope.views(spec).windows);
+  const find = windowFinder(spec, scope);
   const { decode } = codecOf(spec.value);
   const sessions = spec.kind === 'session';
   return (window) => {
-    const stored = store.get(keyOf(window));
+    const stored = find(window);
     const { end } = window as Windowed<unknown>;
     return stored && { value: decode(stored.value), timestamp: sessions ? end : stored.timestamp };
   };

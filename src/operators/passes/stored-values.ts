@@ -10,7 +10,7 @@ import { unstamped } from '../deadlines/ttl-rows.js';
 import { isLeftOut } from '../rows/left-out.js';
 import { unpackPlaced } from '../rows/placed-rows.js';
 import { versionFromChangelog } from '../rows/version-rows.js';
-import { suffixBytesOf } from '../rows/window-rows.js';
+import { suffixBytesOf } from '../rows/window-keys.js';
 import { unpackRecord } from '../stores/packed-record.js';
 import { unpackRanked } from '../tables/ranked-rows.js';
 import { heldRecordOf } from '../windows/held-changes.js';

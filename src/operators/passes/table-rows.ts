@@ -10,7 +10,7 @@ import { type Change, changeFor } from '../change.js';
 import { openView, type TableRow } from '../joins/views.js';
 import type { Follower, Scope, Step } from '../operator.js';
 import { isLeftOut } from '../rows/left-out.js';
-import { boundsOf, suffixBytesOf } from '../rows/window-rows.js';
+import { boundsOf, suffixBytesOf } from '../rows/window-keys.js';
 import { versionsByKey } from './migrate.js';
 import type { Pass } from './pass.js';
 
@@ -92,7 +92,7 @@ async function* keysIn(spec: StoreSpec, scope: Scope): AsyncGenerator<(() => unk
     }
     return;
   }
-  for await (const page of pagesOf(store)) {
+  for await (const page of pagesOf(viewKindOf(spec) === 'window' ? scope.views(spec).windows : store)) {
     yield page.flatMap(({ key }): (() => unknown)[] => {
       if (viewKindOf(spec) === 'store') return isLeftOut(key) ? [] : [() => decodeKey(key)];
       const bounds = boundsOf(spec, key);

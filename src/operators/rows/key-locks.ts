@@ -6,13 +6,18 @@ import type { StoreSpec } from '../../topology/node.js';
 /** Whether a node's timer for a key is due at a stream time. `level` is that of the call which asks. */
 export type TimerCheck = (key: unknown, streamTime: number, level: number) => boolean;
 
+/** A write that waits for its call's turn. */
+export interface StagedWrite extends Row {
+  readonly apply: () => void;
+}
+
 /** One concurrent call's place in the line for one key of one store. */
 export interface KeyLock {
   readonly locks: KeyLocks;
   readonly key: ByteString;
   readonly line: Line;
-  /** What the call has written. */
-  row: Row | undefined;
+  /** What the call has written, by row. */
+  readonly writes: Map<ByteString, StagedWrite>;
   ended: boolean;
   /** Lets the next call go. */
   release: (() => void) | undefined;
@@ -21,8 +26,8 @@ export interface KeyLock {
 interface Line {
   readonly id: string;
   last: KeyLock | undefined;
-  /** The latest write of a call that has succeeded, but has not had its turn. The next call reads this. */
-  row: Row | undefined;
+  /** Each row's latest write by a call that has succeeded, but has not had its turn. The next call reads these. */
+  readonly writes: Map<ByteString, StagedWrite>;
 }
 
 /** Gives a key's bytes in a store, or undefined for a key that the store could not hold. */
@@ -62,17 +67,22 @@ export class KeyLocks {
   }
 
   unappliedRow(level: number, key: ByteString): Row | undefined {
-    return this.#lines.get(`${level} ${key}`)?.row;
+    return this.#lines.get(`${level} ${key}`)?.writes.get(key);
+  }
+
+  /** What a call sees in place of the store's rows. */
+  stagedFor({ writes, line }: KeyLock): ReadonlyMap<ByteString, Row> {
+    return writes.size === 0 ? line.writes : line.writes.size === 0 ? writes : new Map([...line.writes, ...writes]);
   }
 
   /** Joins the key's line. If a call before it has not ended, `waits` is true and `release` is called when it has. */
   claim(level: number, key: ByteString, release: () => void): { claim: KeyLock; waits: boolean } {
     const id = `${level} ${key}`;
-    const line = this.#lines.get(id) ?? { id, last: undefined, row: undefined };
+    const line = this.#lines.get(id) ?? { id, last: undefined, writes: new Map() };
     this.#lines.set(id, line);
     const waits = line.last?.ended === false;
     if (waits) line.last!.release = release;
-    line.last = { locks: this, key, line, row: undefined, ended: false, release: undefined };
+    line.last = { locks: this, key, line, writes: new Map(), ended: false, release: undefined };
     return { claim: line.last, waits };
   }
 
@@ -81,8 +91,8 @@ export class KeyLocks {
   }
 
   end(claim: KeyLock, succeeded: boolean): void {
-    if (!succeeded) claim.row = undefined;
-    claim.line.row = claim.row ?? claim.line.row;
+    if (!succeeded) claim.writes.clear();
+    for (const [row, write] of claim.writes) claim.line.writes.set(row, write);
     claim.ended = true;
     claim.release?.();
   }
@@ -93,7 +103,7 @@ export class KeyLocks {
     const count = this.#started.get(key)! - 1;
     if (count === 0) this.#started.delete(key);
     else this.#started.set(key, count);
-    if (line.row === claim.row) line.row = undefined;
+    for (const [row, write] of claim.writes) if (line.writes.get(row) === write) line.writes.delete(row);
     if (line.last === claim) this.#lines.delete(line.id);
   }
 }

@@ -1,4 +1,4 @@
-import type { ByteStore } from '../../state/byte-store.js';
+import type { TaskStore } from '../../state/byte-store.js';
 import type { Journal } from '../../state/journal.js';
 import type { StoreSpec } from '../../topology/node.js';
 import { type IndexedStore, indexedStore } from '../deadlines/indexed-store.js';
@@ -19,7 +19,7 @@ export class StoreViews {
   expires: (() => boolean) | undefined;
 
   readonly #spec: StoreSpec;
-  readonly #store: ByteStore;
+  readonly #store: TaskStore;
   readonly #journal: Journal;
   readonly #time: EventTime;
   #windows: WindowRows | undefined;
@@ -27,7 +27,7 @@ export class StoreViews {
   #ttlRows: IndexedStore | undefined;
   #locks: KeyLocks | undefined;
 
-  constructor(spec: StoreSpec, store: ByteStore, journal: Journal, time: EventTime) {
+  constructor(spec: StoreSpec, store: TaskStore, journal: Journal, time: EventTime) {
     this.#spec = spec;
     this.#store = store;
     this.#journal = journal;

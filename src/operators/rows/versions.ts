@@ -16,6 +16,8 @@ const NOW = 'now';
 const COPIED = 'copied';
 const ALL = Number.MAX_SAFE_INTEGER;
 
+const NO_ROWS: readonly Row[] = [];
+
 /** More than one, so that removal catches up with writing. */
 const REMOVALS_PER_WRITE = 4;
 
@@ -31,9 +33,15 @@ export class VersionReader {
     this.#history = history;
   }
 
-  get(key: ByteString, asOf = Infinity): Stored | undefined {
+  /** `staged` are versions that are not in the store yet. Before `horizon` only a key's newest is known. */
+  get(key: ByteString, asOf = Infinity, staged = NO_ROWS, horizon?: number): Stored | undefined {
     let time = this.newestTime(key);
-    if (time > asOf) time = asOf < Math.max(0, this.keptFrom) ? -1 : this.newestTime(key, Math.floor(asOf) + 1);
+    const hasLater = time > asOf || staged.some(({ timestamp }) => timestamp > asOf);
+    if (hasLater && asOf < Math.max(0, horizon ?? this.keptFrom)) return undefined;
+    if (time > asOf) time = this.newestTime(key, Math.floor(asOf) + 1);
+    let latest: Row | undefined;
+    for (const row of staged) if (row.timestamp >= time && row.timestamp <= asOf) time = (latest = row).timestamp;
+    if (latest !== undefined) return latest.value === null ? undefined : (latest as Stored);
     const row = time < 0 ? undefined : this.#rows.get(rowKey(key, time));
     return row?.timestamp === VALUE ? { value: row.value, timestamp: time } : undefined;
   }
@@ -70,7 +78,7 @@ export interface VersionsTask {
 
 /** Reads and writes them. A task must have one for each store. */
 export class VersionedRows extends VersionReader {
-  /** Each gives the lowest time that a join has yet to read. */
+  /** Each gives the lowest time that a join or a concurrent call has yet to read. */
   readonly readers: (() => number)[] = [];
   readonly #store: ByteStore;
   readonly #times: OrderedGroups;
@@ -88,8 +96,8 @@ export class VersionedRows extends VersionReader {
     this.#lacksCopies = task !== undefined && super.now >= 0;
   }
 
-  put(key: ByteString, value: Payload | null, time: number): 'newest' | 'earlier' | 'too-old' {
-    if (time < this.horizon) return 'too-old';
+  put(key: ByteString, value: Payload | null, time: number, horizon = this.horizon): 'newest' | 'earlier' | 'too-old' {
+    if (time < horizon) return 'too-old';
     const newest = this.newestTime(key);
     this.#add(key, value, time);
     if (time < newest || value === null || (time === newest && this.#hasCopy(key, time))) this.#copy(key, time);

@@ -1,101 +1,119 @@
 import type { ByteString, Payload } from '../../core/bytes.js';
-import { quote, WeirError } from '../../core/errors.js';
-import { codecOf } from '../../serde/codec.js';
-import { endOf, type Windowed } from '../../serde/windowed.js';
-import type { ByteStore, StoreLayout } from '../../state/byte-store.js';
+import type { KeyRange, RowReader, Scan, TaskStore, WriteBuffer } from '../../state/byte-store.js';
 import type { Journal } from '../../state/journal.js';
-import { int32Part, int64Part, readInt32Part, readInt64Part } from '../../state/key-parts.js';
-import { OrderedGroups } from '../../state/ordered-groups.js';
-import { TimeIndex } from '../../state/time-index.js';
+import { mergedScan } from '../../state/merged-scan.js';
+import type { Timed, Timeline } from '../../state/time-index.js';
 import type { StoreSpec } from '../../topology/node.js';
-import { lengthIn } from '../../topology/window-bounds.js';
+import { FreshRow, FreshWindows } from './fresh-windows.js';
+import { StoredWindows } from './stored-windows.js';
+import {
+  mergeRows,
+  type SuffixFormat,
+  suffixFormatOf,
+  type WindowRange,
+  type WindowRow,
+  type WindowSource,
+} from './window-keys.js';
 
 /**
- * A row's key is the record's key and then a suffix, as in Kafka Streams: a window's start and a sequence number, or a
- * session's end and start. So either way the suffix begins with the time that decides when the row closes and expires.
+ * A task's rows of a window or session store. A new row stays in memory until the seal, and then enters the store and its
+ * indexes with all the others at once. So one that expires or is replaced before then, as most do in a backlog, never
+ * reaches an index, the changelog or the disk.
  */
-export const WINDOW_SUFFIX = 12;
-const SESSION_SUFFIX = 16;
-export const BY_KEY = 'k';
-const BY_TIME = 't';
+export class WindowRows implements WindowSource, RowReader, Timeline, WriteBuffer {
+  readonly #format: SuffixFormat;
+  readonly #store: TaskStore;
+  readonly #stored: StoredWindows;
+  readonly #fresh: FreshWindows;
+  /** No stored row has a higher time. */
+  #storedUpTo: number;
 
-export const windowSuffix = (start: number, sequence = 0): ByteString => int64Part(start) + int32Part(sequence);
-export const sessionSuffix = (start: number, end: number): ByteString => int64Part(end) + int64Part(start);
-export const suffixBytesOf = ({ kind }: StoreSpec): number => (kind === 'session' ? SESSION_SUFFIX : WINDOW_SUFFIX);
-
-/** The window that a row, or just its suffix, stands for. Undefined for a row that only serves to make sliding windows. */
-export function boundsOf(spec: StoreSpec, row: ByteString): { start: number; end: number } | undefined {
-  const at = row.length - suffixBytesOf(spec);
-  const time = readInt64Part(row, at);
-  if (spec.kind === 'session') return { start: readInt64Part(row, at + 8), end: time };
-  return readInt32Part(row, at + 8) === 0 ? { start: time, end: endOf(time, lengthIn(spec)!) } : undefined;
-}
-
-/** The rows of a window or session store, with their indexes. */
-export class WindowRows {
-  readonly store: ByteStore;
-  /** Every row's key, by its time. */
-  readonly times: TimeIndex;
-  /** Each key's suffixes. */
-  readonly suffixes: OrderedGroups;
-  readonly #suffixBytes: number;
-  readonly #last = { key: '', start: 0, suffix: windowSuffix(0), row: windowSuffix(0) };
-
-  constructor(spec: StoreSpec, store: ByteStore, journal?: Journal) {
-    this.store = store;
-    this.times = new TimeIndex(store.index, BY_TIME, journal);
-    this.suffixes = new OrderedGroups(store.index, BY_KEY);
-    this.#suffixBytes = suffixBytesOf(spec);
+  constructor(spec: StoreSpec, store: TaskStore, journal: Journal) {
+    this.#format = suffixFormatOf(spec);
+    this.#store = store;
+    this.#stored = new StoredWindows(spec, store, journal);
+    this.#fresh = new FreshWindows(journal);
+    this.#storedUpTo = this.#stored.times.latest;
+    store.addBuffer(this);
   }
 
-  /** The row of a key's window. The same one is often asked for twice in a row, and V8 then has its hash already. */
-  rowOf(key: ByteString, start: number): ByteString {
-    const last = this.#last;
-    if (start !== last.start) last.suffix = windowSuffix((last.start = start));
-    else if (key === last.key) return last.row;
-    last.key = key;
-    return (last.row = key + last.suffix);
+  find(key: ByteString, time: number, second: number): WindowRow | undefined {
+    const fresh = this.#fresh.find(key, time, second);
+    return fresh !== undefined || !this.#mayBeStored(time, time) ? fresh : this.#stored.find(key, time, second);
   }
 
-  /** For a row that may be new. One that exists needs only `store.put`. */
-  add(row: ByteString, value: Payload, timestamp: number, store = this.store): void {
-    const at = row.length - this.#suffixBytes;
-    store.put(row, value, timestamp);
-    this.times.add(readInt64Part(row, at), row);
-    this.suffixes.add(row.slice(0, at), row.slice(at));
+  within(key: ByteString, range: WindowRange): readonly WindowRow[] {
+    const fresh = this.#fresh.within(key, range);
+    if (range.past === undefined && !this.#mayBeStored(range.from, range.to)) return fresh;
+    const stored = this.#stored.within(key, range);
+    return stored.length === 0 ? fresh : fresh.length === 0 ? stored : mergeRows(stored, fresh, range);
   }
 
-  delete(row: ByteString, timestamp: number, store = this.store): void {
-    const at = row.length - this.#suffixBytes;
-    store.delete(row, timestamp);
-    this.times.delete(readInt64Part(row, at), row);
-    this.suffixes.delete(row.slice(0, at), row.slice(at));
+  get(row: ByteString): WindowRow | undefined {
+    const { time, second } = this.#format.read(row);
+    return this.find(row.slice(0, -this.#format.length), time, second);
   }
-}
 
-/** Gives the row of a windowed key. */
-export function windowRowOf(spec: StoreSpec, rows: WindowRows): (window: unknown) => ByteString {
-  const { encodeKey } = codecOf(spec.key);
-  return (window) => {
-    const { key, start, end } = window as Windowed<unknown>;
-    return spec.kind === 'session' ? encodeKey(key) + sessionSuffix(start, end) : rows.rowOf(encodeKey(key), start);
-  };
-}
+  scan(range: KeyRange): Scan {
+    const all = this.#fresh.all().map(({ bytes, value, timestamp }) => ({ key: bytes, value, timestamp }));
+    return mergedScan(this.#store.scan(range), [{ all }], range);
+  }
 
-export function windowLayout(spec: StoreSpec): StoreLayout {
-  return {
-    fromChangelog({ key, value, timestamp }, store) {
-      if (value !== null && key.length < suffixBytesOf(spec)) throw notWindowed(spec);
-      const known = store.get(key) !== undefined;
-      if (value === null) return known ? new WindowRows(spec, store).delete(key, timestamp) : undefined;
-      return known ? store.put(key, value, timestamp) : new WindowRows(spec, store).add(key, value, timestamp);
-    },
-  };
-}
+  get earliest(): number {
+    return Math.min(this.#stored.times.earliest, this.#fresh.first?.time ?? Infinity);
+  }
 
-function notWindowed({ name }: StoreSpec): WeirError {
-  return new WeirError(
-    'WEIR_NEWER_FORMAT',
-    `The changelog of ${quote(name)} has a key without a window, which this version of weir did not write. Give the store a new name.`,
-  );
+  get latest(): number {
+    return Math.max(this.#stored.times.latest, this.#fresh.last?.time ?? -Infinity);
+  }
+
+  from(time: number, key: ByteString, limit: number): Timed[] {
+    const fresh = this.#fresh.from({ time, key }, limit).map((row) => ({ time: row.time, key: row.bytes }));
+    if (!this.#mayBeStored(time, Infinity)) return fresh;
+    const all = [...this.#stored.times.from(time, key, limit), ...fresh];
+    return all.sort((a, b) => a.time - b.time || (a.key < b.key ? -1 : 1)).slice(0, limit);
+  }
+
+  /** For a row that it does not have. */
+  add(key: ByteString, time: number, second: number, value: Payload, timestamp: number): WindowRow {
+    this.#store.check(key, value, timestamp, this.#format.length);
+    const row = new FreshRow(key, time, second, value, timestamp, this.#format);
+    this.#fresh.add(row);
+    return row;
+  }
+
+  set(row: WindowRow, value: Payload, timestamp: number): void {
+    if (!(row instanceof FreshRow)) return this.#store.put(row.bytes, value, timestamp);
+    this.#store.check(row.key, value, timestamp, this.#format.length);
+    this.#fresh.set(row, value, timestamp);
+  }
+
+  delete(row: WindowRow, timestamp: number): void {
+    if (row instanceof FreshRow) this.#fresh.delete(row);
+    else this.#stored.delete(row.bytes, timestamp);
+  }
+
+  /** Deletes the earliest rows while their times pass the test. It stops soon after `enough`. */
+  deleteWhile(test: (time: number) => boolean, enough: number, timestamp: number): void {
+    if (test(this.#stored.times.earliest)) return this.#stored.deleteWhile(test, enough, timestamp);
+    const fresh = this.#fresh;
+    for (let left = enough; left > 0 && fresh.first !== undefined && test(fresh.first.time); left--)
+      fresh.delete(fresh.first);
+  }
+
+  get bytes(): number {
+    return this.#fresh.bytes;
+  }
+
+  flush(): void {
+    const rows = this.#fresh.all();
+    if (rows.length === 0) return;
+    this.#stored.addAll(rows);
+    this.#storedUpTo = Math.max(this.#storedUpTo, rows.at(-1)!.time);
+    this.#fresh.clear();
+  }
+
+  #mayBeStored(from: number, to: number): boolean {
+    return from <= this.#storedUpTo && to >= this.#stored.times.earliest;
+  }
 }

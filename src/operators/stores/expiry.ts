@@ -1,6 +1,4 @@
 import { clamp } from '../../core/clamp.js';
-import type { ByteString } from '../../core/bytes.js';
-import type { TimeIndex } from '../../state/time-index.js';
 import type { Scope } from '../operator.js';
 import type { Punctuator } from '../punctuator.js';
 
@@ -12,8 +10,10 @@ export function tombstoneTime(now: number, scope: Pick<Scope, 'wallTime'>): numb
 }
 
 export interface TimedRows {
-  readonly times: TimeIndex;
-  delete(row: ByteString, timestamp: number): void;
+  /** The lowest time, or Infinity. */
+  readonly earliest: number;
+  /** Deletes some of the earliest rows, whose times pass the test: at least one, and not many more than `enough`. */
+  deleteWhile(test: (time: number) => boolean, enough: number, timestamp: number): void;
 }
 
 /** Deletes each row once `now` has reached what `expiresAt` makes of the row's time. The changelog gets a tombstone. */
@@ -23,13 +23,15 @@ export function expiry(
   now: () => number,
   scope: Scope,
 ): Punctuator {
-  const due = (): boolean => expiresAt(rows.times.earliest) <= now();
+  const hasExpired = (time: number): boolean => expiresAt(time) <= now();
+  // It is asked after every unit, and mostly about the same row.
+  const first = { time: Infinity, expiresAt: Infinity };
   return {
-    due,
-    run() {
-      const at = tombstoneTime(now(), scope);
-      for (let i = 0; i < ROWS_PER_RUN && due(); i++) rows.delete(rows.times.first!.key, at);
-      return undefined;
+    due() {
+      const { earliest } = rows;
+      if (earliest !== first.time) first.expiresAt = expiresAt((first.time = earliest));
+      return first.expiresAt < Infinity && first.expiresAt <= now();
     },
+    run: () => void rows.deleteWhile(hasExpired, ROWS_PER_RUN, tombstoneTime(now(), scope)),
   };
 }

@@ -1,9 +1,10 @@
 import { codecOf } from '../../serde/codec.js';
-import type { ByteReader, ByteStore } from '../../state/byte-store.js';
+import type { ByteReader } from '../../state/byte-store.js';
 import type { StoreSpec } from '../../topology/node.js';
 import type { KeyValueReader, KeyValueStore } from '../../topology/store.js';
 import { produced } from '../../topology/results.js';
 import { ttlLayout } from '../deadlines/ttl-rows.js';
+import type { Scope } from '../operator.js';
 import { keyEncoder } from './key-encoder.js';
 import { scanRows } from './scan.js';
 import type { Call, StoreKind } from './store-kind.js';
@@ -31,7 +32,8 @@ function keyValueReader(spec: StoreSpec, reader: ByteReader): KeyValueReader<unk
   };
 }
 
-function keyValueStore(spec: StoreSpec, store: ByteStore, call: Call): KeyValueStore<unknown, unknown> {
+function keyValueStore(spec: StoreSpec, call: Call, scope: Scope): KeyValueStore<unknown, unknown> {
+  const store = call.guard(scope.store(spec), spec);
   const reader = keyValueReader(spec, store);
   const encodeKey = keyEncoder(spec);
   const { encodeExact } = codecOf(spec.value);

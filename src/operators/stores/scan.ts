@@ -3,7 +3,7 @@ import { quote, WeirError } from '../../core/errors.js';
 import { knownOptions } from '../../core/known-options.js';
 import { fromBatches, type Sequence } from '../../pull/sequence.js';
 import { codecOf, jsonKeysOf } from '../../serde/codec.js';
-import type { ByteReader, KeyRange, StoreEntry } from '../../state/byte-store.js';
+import type { KeyRange, RowReader, StoreEntry } from '../../state/byte-store.js';
 import { justAfter, prefixEnd } from '../../state/key-parts.js';
 import type { StoreSpec } from '../../topology/node.js';
 import type { ScanOptions } from '../../topology/store.js';
@@ -14,7 +14,7 @@ const OPTIONS = ['prefix', 'gte', 'lt', 'after', 'reverse', 'limit'] as const;
 
 /** The rows that `options` asks for. Each is decoded only when it is pulled. */
 export function scanRows<T>(
-  reader: ByteReader,
+  reader: Pick<RowReader, 'scan'>,
   spec: StoreSpec,
   options: ScanOptions<unknown> | undefined,
   decode: (entry: StoreEntry) => T,

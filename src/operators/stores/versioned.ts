@@ -1,5 +1,8 @@
+import type { ByteString } from '../../core/bytes.js';
 import { WeirError } from '../../core/errors.js';
 import { codecOf } from '../../serde/codec.js';
+import type { Stored } from '../../state/byte-store.js';
+import { int64Part } from '../../state/key-parts.js';
 import type { StoreSpec } from '../../topology/node.js';
 import type { VersionedReader, VersionedStore } from '../../topology/versioned-store.js';
 import type { Scope } from '../operator.js';
@@ -15,8 +18,11 @@ export const versionedKind: StoreKind = {
     toChangelog: versionToChangelog,
     keepsHistory: true,
   }),
-  read: (spec, reader) => versionedReader(spec, new VersionReader(reader, historyOf(spec))),
-  open: (spec, _, call, scope) => versionedStore(spec, scope.views(spec).versions, call),
+  read: (spec, reader) => {
+    const versions = new VersionReader(reader, historyOf(spec));
+    return versionedReader(spec, (key, asOf) => versions.get(key, asOf));
+  },
+  open: versionedStore,
   punctuators: copyingPunctuators,
 };
 
@@ -26,7 +32,10 @@ export function copyingPunctuators(spec: StoreSpec, scope: Scope): Punctuator[] 
   return [{ due: () => versions.lacksCopies, run: () => void versions.copyNext(() => scope.savepoint()) }];
 }
 
-function versionedReader(spec: StoreSpec, versions: VersionReader): VersionedReader<unknown, unknown> {
+function versionedReader(
+  spec: StoreSpec,
+  read: (key: ByteString, asOf: number) => Stored | undefined,
+): VersionedReader<unknown, unknown> {
   const encodeKey = keyEncoder(spec);
   const { decode } = codecOf(spec.value);
   return {
@@ -38,22 +47,36 @@ function versionedReader(spec: StoreSpec, versions: VersionReader): VersionedRea
           'Give the time of a version as get(key, { asOf: epochMilliseconds }).',
         );
       }
-      const version = versions.get(encodeKey(key), asOf);
+      const version = read(encodeKey(key), asOf);
       return version && { value: decode(version.value), timestamp: version.timestamp };
     },
   };
 }
 
-function versionedStore(spec: StoreSpec, versions: VersionedRows, call: Call): VersionedStore<unknown, unknown> {
+function versionedStore(spec: StoreSpec, call: Call, scope: Scope): VersionedStore<unknown, unknown> {
+  const { versions } = scope.views(spec);
+  const access = call.access(spec);
   const encodeKey = keyEncoder(spec);
   const { encodeExact } = codecOf(spec.value);
-  const put = (key: unknown, value: unknown, timestamp = call.timestamp): boolean => {
-    call.checkActive('wrote to a store');
-    call.quota.check();
+  // The store's own time moves with the writes of calls that may not have ended. Stream time does not wait for those.
+  const ownHorizon = call.concurrent ? () => scope.streamTime() - historyOf(spec) : undefined;
+  if (ownHorizon) versions.readers.push(ownHorizon);
+
+  const put = (key: unknown, given: unknown, timestamp = call.timestamp): boolean => {
     if (!Number.isSafeInteger(timestamp) || timestamp < 0) {
       throw new WeirError('WEIR_BAD_ARGUMENT', "A version's timestamp must be whole epoch milliseconds, not below 0.");
     }
-    return versions.put(encodeKey(key), value === null ? null : encodeExact(value), timestamp) !== 'too-old';
+    const bytes = encodeKey(key);
+    const value = given === null ? null : encodeExact(given);
+    const horizon = ownHorizon?.() ?? versions.horizon;
+    if (timestamp < horizon) return false;
+    access.write(bytes, { key: int64Part(timestamp), value, timestamp }, () =>
+      versions.put(bytes, value, timestamp, horizon),
+    );
+    return true;
   };
-  return { ...versionedReader(spec, versions), put, delete: (key, timestamp) => put(key, null, timestamp) };
+  const reader = versionedReader(spec, (key, asOf) =>
+    versions.get(key, asOf, [...access.read(key).values()], ownHorizon?.()),
+  );
+  return { ...reader, put, delete: (key, timestamp) => put(key, null, timestamp) };
 }

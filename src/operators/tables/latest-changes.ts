@@ -1,14 +1,21 @@
 import type { ByteString } from '../../core/bytes.js';
+import { HashSlots } from '../../state/hash-slots.js';
 import type { Journal, Undoable } from '../../state/journal.js';
+import { rowHash, withNumbers } from '../../state/row-hash.js';
 import type { Change } from '../change.js';
 
-/** One change for each key, which leave in the order of the keys' first. */
-export class LatestChanges implements Undoable<ByteString, Change | undefined, number | undefined> {
+/** One change for each row, which leave in the order of the rows' first. A row is a key, and the bounds of a window if it has one. */
+export class LatestChanges implements Undoable<number, Change | undefined, number> {
   readonly #journal: Journal;
-  /** Deleting from a Map one key at a time is slow, so the keys of those that have left stay until all have. */
-  #places = new Map<ByteString, number>();
+  /** Places in the lists, from 1. Those that have left stay until all have. */
+  #slots = new HashSlots(Infinity);
+  #keys: ByteString[] = [];
+  #bounds: number[] = [];
   #changes: Change[] = [];
   #left = 0;
+  /** A record changes several windows of its key. */
+  #lastKey: ByteString = '';
+  #lastHash = rowHash(0, '');
 
   constructor(journal: Journal) {
     this.#journal = journal;
@@ -23,33 +30,51 @@ export class LatestChanges implements Undoable<ByteString, Change | undefined, n
     return this.#left > 0;
   }
 
-  get(key: ByteString): Change | undefined {
-    return this.#at(this.#places.get(key));
+  get(key: ByteString, start = 0, end = 0): Change | undefined {
+    return this.#changes[this.#find(this.#hashOf(key, start, end), key, start, end)];
   }
 
-  /** Sets the key's change to what `merge` makes of this one and the one that it has, if any. */
-  add(key: ByteString, change: Change, merge: (change: Change, before: Change | undefined) => Change): void {
-    const place = this.#places.get(key);
-    const before = this.#at(place);
-    this.#journal.note(this, key, before, place);
-    if (before === undefined) this.#places.set(key, this.#changes.push(merge(change, before)) - 1);
-    else this.#changes[place!] = merge(change, before);
+  /** Sets the row's change to what `merge` makes of this one and the one that it has, if any. */
+  add(key: ByteString, change: Change, merge: (change: Change, before?: Change) => Change, start = 0, end = 0): void {
+    const hash = this.#hashOf(key, start, end);
+    const place = this.#find(hash, key, start, end);
+    const before = place < 0 ? undefined : this.#changes[place];
+    this.#journal.note(this, place, before, hash);
+    if (before !== undefined) return void (this.#changes[place] = merge(change, before));
+    this.#slots.add(hash, this.#changes.push(merge(change)));
+    this.#keys.push(key);
+    this.#bounds.push(start, end);
   }
 
-  undo(key: ByteString, before: Change | undefined, place: number | undefined): void {
-    if (before !== undefined) return void (this.#changes[place!] = before);
+  undo(place: number, before: Change | undefined, hash: number): void {
+    if (before !== undefined) return void (this.#changes[place] = before);
+    this.#slots.remove(this.#slots.of(hash, this.#changes.length));
     this.#changes.pop();
-    this.#places.delete(key);
+    this.#keys.pop();
+    this.#bounds.length -= 2;
   }
 
   /** This is not undone. */
   shift(): Change {
     const change = this.#changes[this.#left++]!;
-    if (this.size === 0) [this.#places, this.#changes, this.#left] = [new Map<ByteString, number>(), [], 0];
+    if (this.size > 0) return change;
+    this.#slots = new HashSlots(Infinity, this.#left);
+    [this.#keys, this.#bounds, this.#changes, this.#left] = [[], [], [], 0];
     return change;
   }
 
-  #at(place: number | undefined): Change | undefined {
-    return place === undefined || place < this.#left ? undefined : this.#changes[place];
+  #hashOf(key: ByteString, start: number, end: number): number {
+    if (key !== this.#lastKey) this.#lastHash = rowHash(0, (this.#lastKey = key));
+    return withNumbers(this.#lastHash, start, end);
+  }
+
+  #find(hash: number, key: ByteString, start: number, end: number): number {
+    const [slots, bounds] = [this.#slots, this.#bounds];
+    for (let slot = slots.first(hash); slot >= 0; slot = slots.next(hash, slot)) {
+      const at = slots.address(slot) - 1;
+      if (at >= this.#left && this.#keys[at] === key && bounds[2 * at] === start && bounds[2 * at + 1] === end)
+        return at;
+    }
+    return -1;
   }
 }

@@ -1,5 +1,5 @@
 import { quote } from '../../core/errors.js';
-import type { Node } from '../../topology/graph.js';
+import { type Node, nodesBehind } from '../../topology/graph.js';
 import type { NodeId } from '../../topology/node.js';
 import type { Scope } from '../operator.js';
 
@@ -22,7 +22,9 @@ const KEEPING: readonly Node['kind'][] = ['table'];
  */
 export function guardTotals(from: NodeId, scope: Scope): (value: unknown) => boolean {
   const [ofUpdates, ofDeletes] = [TRUSTING, [...TRUSTING, ...KEEPING]].map((kinds) => {
-    const regroup = regroupBehind(from, kinds, scope.nodes);
+    const regroup = nodesBehind(from, scope.nodes, ({ kind }) => kinds.includes(kind)).find(
+      ({ kind }) => kind === 'regroup',
+    );
     return (
       regroup &&
       ` It cannot be skipped, because its table has changed already, and the totals behind ${quote(regroup.label)} ` +
@@ -34,14 +36,4 @@ export function guardTotals(from: NodeId, scope: Scope): (value: unknown) => boo
     if (why !== undefined) scope.forbidSkip(why);
     return why !== undefined;
   };
-}
-
-function regroupBehind(from: NodeId, through: readonly Node['kind'][], nodes: readonly Node[]): Node | undefined {
-  const reached = new Set([from]);
-  for (const node of nodes) {
-    if (!node.parents.some((parent) => reached.has(parent))) continue;
-    if (node.kind === 'regroup') return node;
-    if (through.includes(node.kind)) reached.add(node.id);
-  }
-  return undefined;
 }

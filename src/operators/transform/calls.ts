@@ -1,11 +1,14 @@
 import type { ByteString } from '../../core/bytes.js';
 import { quote, WeirError } from '../../core/errors.js';
 import type { Pending } from '../../core/pending.js';
-import type { ByteStore, Scan } from '../../state/byte-store.js';
+import type { ByteStore, Row, Scan } from '../../state/byte-store.js';
 import type { StoreSpec } from '../../topology/node.js';
 import type { Scope } from '../operator.js';
 import { Quota } from '../quota.js';
 import type { KeyLocks } from '../rows/key-locks.js';
+import type { Call, StoreAccess } from '../stores/store-kind.js';
+
+const NOTHING_STAGED: ReadonlyMap<ByteString, Row> = new Map();
 
 /** The keys that a call may touch in a store that concurrent calls use: all, one, or none. */
 export type KeyAccess = 'all' | { readonly key: unknown } | undefined;
@@ -15,7 +18,8 @@ export function reaches(reach: KeyAccess, key: ByteString, locks: KeyLocks): boo
 }
 
 /** Knows whether one transformer is being called, so that what it does belongs to a record that can commit or fail. */
-export class Calls {
+export class Calls implements Call {
+  readonly concurrent: boolean = false;
   readonly quota: Quota;
   protected readonly scope: Scope;
   /** Names the transformer in an error. */
@@ -73,22 +77,25 @@ export class Calls {
     );
   }
 
-  /** The store as this transformer may use it: writes and scans only during a call. */
-  guard(store: ByteStore, spec: StoreSpec): ByteStore {
-    const { locks } = this.scope.views(spec);
+  /** Writes and scans only during a call. */
+  access(spec: StoreSpec): StoreAccess {
+    const checkWrite = this.#writeCheck(spec);
     let scanned = 0;
-    const checkWrite = (key: ByteString): void => {
-      this.checkActive('wrote to a store');
-      this.quota.check();
-      // It is kept apart from a concurrent transformer's calls by its own key alone, so a write to any other could be lost.
-      if (!locks.concurrent || reaches(this.#reach, key, locks)) return;
-      throw new WeirError(
-        'WEIR_OTHER_KEY',
-        `${this.who} wrote another key of the store ` +
-          `${quote(spec.name)}, which it shares with a concurrent transformer. There, a record or a timer may write only ` +
-          'its own key, and a tick none. Re-key and repartition first, use a timer or a ttl, or leave out concurrency.',
-      );
+    return {
+      read: () => (this.checkOpen(), NOTHING_STAGED),
+      write: (key, _, apply) => (checkWrite(key), apply()),
+      scan: (rows, range) => {
+        this.checkActive('began a scan');
+        const again = scanned === this.#calls;
+        scanned = this.#calls;
+        return this.#track(rows.scan(range), !again);
+      },
     };
+  }
+
+  guard(store: ByteStore, spec: StoreSpec): ByteStore {
+    const checkWrite = this.#writeCheck(spec);
+    const access = this.access(spec);
     return {
       index: store.index,
       get: (key) => store.get(key),
@@ -100,12 +107,23 @@ export class Calls {
         checkWrite(key);
         store.delete(key, timestamp);
       },
-      scan: (range) => {
-        this.checkActive('began a scan');
-        const again = scanned === this.#calls;
-        scanned = this.#calls;
-        return this.#track(store.scan(range), !again);
-      },
+      scan: (range) => access.scan(store, range),
+    };
+  }
+
+  #writeCheck(spec: StoreSpec): (key: ByteString) => void {
+    const { locks } = this.scope.views(spec);
+    return (key) => {
+      this.checkActive('wrote to a store');
+      this.quota.check();
+      // It is kept apart from a concurrent transformer's calls by its own key alone, so a write to any other could be lost.
+      if (!locks.concurrent || reaches(this.#reach, key, locks)) return;
+      throw new WeirError(
+        'WEIR_OTHER_KEY',
+        `${this.who} wrote another key of the store ` +
+          `${quote(spec.name)}, which it shares with a concurrent transformer. There, a record or a timer may write only ` +
+          'its own key, and a tick none. Re-key and repartition first, use a timer or a ttl, or leave out concurrency.',
+      );
     };
   }
 

@@ -13,10 +13,7 @@ export function createContext(node: TransformNode, scope: Scope, calls: Calls, t
   const stores = new Map<unknown, unknown>(
     node.stores
       .filter((spec) => spec !== node.timers)
-      .map((spec, i) => [
-        node.listed[i],
-        storeKindOf(spec).open(spec, calls.guard(scope.store(spec), spec), calls, scope),
-      ]),
+      .map((spec, i) => [node.listed[i], storeKindOf(spec).open(spec, calls, scope)]),
   );
   return {
     store<Store>(definition: StoreDefinition<Store>): Store {

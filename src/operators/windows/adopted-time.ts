@@ -8,11 +8,11 @@ const PAGE = 1000;
  * its window, and the newest record is in the newest window. The task's own time may be further on, behind a filter.
  */
 export function adoptedTime(rows: WindowRows): number {
-  const { latest } = rows.times;
+  const { latest } = rows;
   let time = latest;
-  for (let page = rows.times.from(latest, '', PAGE); page.length > 0;) {
-    for (const { key } of page) time = Math.max(time, rows.store.get(key)!.timestamp);
-    page = rows.times.from(latest, justAfter(page.at(-1)!.key), PAGE);
+  for (let page = rows.from(latest, '', PAGE); page.length > 0;) {
+    for (const { key } of page) time = Math.max(time, rows.get(key)!.timestamp);
+    page = rows.from(latest, justAfter(page.at(-1)!.key), PAGE);
   }
   return time;
 }

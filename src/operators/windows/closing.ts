@@ -2,7 +2,7 @@ import type { ByteString } from '../../core/bytes.js';
 import type { Pending } from '../../core/pending.js';
 import type { Undoable } from '../../state/journal.js';
 import { justAfter } from '../../state/key-parts.js';
-import type { Timed, TimeIndex } from '../../state/time-index.js';
+import type { Timed, Timeline } from '../../state/time-index.js';
 import type { EventClock } from '../event-time.js';
 import type { Mark, Scope } from '../operator.js';
 import type { Punctuator } from '../punctuator.js';
@@ -25,7 +25,7 @@ export interface Finals {
  * closed. Other rows are, so they are not counted.
  */
 export class Closing implements Punctuator, Undoable {
-  readonly #times: TimeIndex;
+  readonly #times: Timeline;
   readonly #finals: Finals;
   readonly #scope: Scope;
   readonly #time: Mark;
@@ -35,7 +35,7 @@ export class Closing implements Punctuator, Undoable {
   /** No row that is not done has a lower time. */
   #next = -Infinity;
 
-  constructor(times: TimeIndex, finals: Finals, scope: Scope) {
+  constructor(times: Timeline, finals: Finals, scope: Scope) {
     this.#times = times;
     this.#finals = finals;
     this.#scope = scope;

@@ -5,7 +5,6 @@ import type { Rule, Update } from './rule.js';
 
 /** Tumbling and calendar windows hop by their length. */
 export function hoppingRule(rows: WindowRows, grid: Grid): Rule {
-  const { store } = rows;
   const earliest = grid.startFrom(0);
   return (record, key, open, fold) => {
     const updates: Update[] = [];
@@ -13,15 +12,15 @@ export function hoppingRule(rows: WindowRows, grid: Grid): Rule {
     if (time < earliest) throw beforeFirstWindow(time, earliest);
     const first = grid.startFrom(Math.max(0, open, grid.reaching(time)));
     for (let start = first; start <= time; start = grid.startAfter(start)) {
-      const row = rows.rowOf(key, start);
-      const stored = store.get(row);
-      const old = stored?.value;
-      const timestamp = stored === undefined ? time : Math.max(time, stored.timestamp);
-      const result = fold(record, old, undefined, start);
-      if (result === null) rows.delete(row, timestamp);
-      else if (old === undefined) rows.add(row, result.payload, timestamp);
-      else store.put(row, result.payload, timestamp);
-      updates.push({ start, end: grid.endOf(start), result, old, timestamp });
+      const end = grid.endOf(start);
+      const row = rows.find(key, start, 0);
+      const old = row?.value;
+      const timestamp = row === undefined ? time : Math.max(time, row.timestamp);
+      const result = fold(record, start, end, row);
+      if (row !== undefined && result !== null) rows.set(row, result.payload, timestamp);
+      else if (result !== null) rows.add(key, start, 0, result.payload, timestamp);
+      else if (row !== undefined) rows.delete(row, timestamp);
+      updates.push({ start, end, result, old, timestamp });
     }
     return updates;
   };

@@ -1,10 +1,10 @@
-import type { TimeIndex } from '../../state/time-index.js';
+import type { Timeline } from '../../state/time-index.js';
 import type { Lifespan } from '../../topology/window-bounds.js';
 import type { EventClock } from '../event-time.js';
 import type { Scope } from '../operator.js';
 import type { Punctuator } from '../punctuator.js';
 
-type Open = { readonly times: TimeIndex; readonly clock: EventClock; readonly lifespan: Lifespan };
+type Open = { readonly times: Timeline; readonly clock: EventClock; readonly lifespan: Lifespan };
 
 /** After `idleMs` without input or lag, moves the clock just far enough to close the newest window, unless that is ahead. */
 export function idleClose({ times, clock, lifespan }: Open, idleMs: number, scope: Scope): Punctuator {

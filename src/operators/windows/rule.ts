@@ -1,5 +1,6 @@
 import type { ByteString, Payload } from '../../core/bytes.js';
 import type { StreamRecord } from '../../core/record.js';
+import type { WindowRow } from '../rows/window-keys.js';
 
 /** An aggregate, as the user's function gave it and as it is stored. */
 export interface Folded {
@@ -7,12 +8,18 @@ export interface Folded {
   readonly payload: Payload;
 }
 
-/** Adds a record to the merge of some stored aggregates, or to nothing if there are none. Null deletes. A grid's rule gives `start`. */
+export type WindowPart = Pick<WindowRow, 'time' | 'second' | 'value'>;
+
+/**
+ * Gives the aggregate of a window with the record in hand. The window is made of up to two rows, which need not have its
+ * bounds, and the earlier comes first. Null deletes.
+ */
 export type WindowFold = (
   record: StreamRecord,
-  current: Payload | undefined,
-  later?: Payload,
-  start?: number,
+  start: number,
+  end: number,
+  current: WindowPart | undefined,
+  later?: WindowPart,
 ) => Folded | null;
 
 /** What became of one window. */

@@ -1,7 +1,7 @@
 import type { ByteString, Payload } from '../../core/bytes.js';
-import { int64Part, readInt32Part, readInt64Part } from '../../state/key-parts.js';
-import type { Folded, Rule, Update } from './rule.js';
-import { windowSuffix, type WindowRows } from '../rows/window-rows.js';
+import type { Folded, Rule, Update, WindowPart } from './rule.js';
+import { timeRange, type WindowRow } from '../rows/window-keys.js';
+import type { WindowRows } from '../rows/window-rows.js';
 
 // No record is kept. As a window slides, its records change only at the starts that the records define, so a new window
 // begins as a copy of the nearest row before it. Two kinds of row that are no window, and have a sequence number other
@@ -12,7 +12,9 @@ export const CLEARED = 1;
 /** What the newest closed window would hold, after a record that came too late for it but not for those that follow. */
 const SHADOW = 2;
 
+/** A row as it was before the record in hand. */
 interface Row {
+  readonly row: WindowRow;
   readonly start: number;
   readonly sequence: number;
   readonly value: Payload | undefined;
@@ -21,13 +23,16 @@ interface Row {
 }
 
 /** The rows that start from `from` to `to`, and the nearest before them, in order. */
-function rowsAround({ suffixes, store }: WindowRows, key: ByteString, from: number, to: number): Row[] {
-  const before = suffixes.members(key, { lt: int64Part(from), reverse: true }, 1);
-  return [...before, ...suffixes.members(key, { gte: int64Part(from), lt: int64Part(to + 1) })].map((suffix) => {
-    const sequence = readInt32Part(suffix, 8);
-    const { value, timestamp } = store.get(key + suffix)!;
-    return { start: readInt64Part(suffix, 0), sequence, value: sequence & CLEARED ? undefined : value, timestamp };
+function rowsAround(rows: WindowRows, key: ByteString, from: number, to: number): Row[] {
+  const before = rows.within(key, timeRange(0, from - 1, 1, undefined, true));
+  return [...before, ...rows.within(key, timeRange(from, to, Infinity))].map((row) => {
+    const { time: start, second: sequence, value, timestamp } = row;
+    return { row, start, sequence, value: sequence & CLEARED ? undefined : value, timestamp };
   });
+}
+
+function partOf({ start, sequence, value }: Row): WindowPart | undefined {
+  return value === undefined ? undefined : { time: start, second: sequence, value };
 }
 
 /** The row that has the same records as a window at `start`, unless that has none. */
@@ -46,10 +51,9 @@ export function slidingRule(rows: WindowRows, size: number, decode: (payload: Pa
     time: number,
   ): void => {
     const sequence = result === null ? kind | CLEARED : kind;
-    const row = key + windowSuffix(start, sequence);
-    if (was?.sequence === sequence) return rows.store.put(row, result?.payload ?? '', time);
-    if (was !== undefined) rows.delete(key + windowSuffix(start, was.sequence), time);
-    rows.add(row, result?.payload ?? '', time);
+    if (was?.sequence === sequence) return rows.set(was.row, result?.payload ?? '', time);
+    if (was !== undefined) rows.delete(was.row, time);
+    rows.add(key, start, sequence, result?.payload ?? '', time);
   };
 
   return (record, key, open, fold) => {
@@ -62,7 +66,7 @@ export function slidingRule(rows: WindowRows, size: number, decode: (payload: Pa
 
     const enter = (start: number, kind: number, was: Row | undefined): void => {
       const twin = was ?? twinOf(known, start);
-      const result = fold(record, twin?.value);
+      const result = fold(record, start, start + size, twin && partOf(twin));
       const timestamp = Math.max(time, twin?.timestamp ?? time);
       write(key, start, kind, was, result, timestamp);
       if (kind !== SHADOW) updates.push({ start, end: start + size, result, old: was?.value, timestamp });

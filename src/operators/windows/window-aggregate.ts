@@ -11,12 +11,12 @@ import type { WindowAggregateNode } from '../../topology/window-nodes.js';
 import { windowed } from '../../topology/windows.js';
 import { produced } from '../../topology/results.js';
 import { asRow, type Change, changeFor } from '../change.js';
-import { firstInWindow } from '../distinct/count-distinct.js';
-import { seenRows } from '../distinct/seen-rows.js';
+import { windowIds } from '../distinct/window-ids.js';
 import { NO_KEY, TOO_LATE } from '../drop-warnings.js';
 import type { Operator, Scope, Step } from '../operator.js';
 import type { Punctuator } from '../punctuator.js';
-import { boundsOf, suffixBytesOf, windowRowOf, type WindowRows } from '../rows/window-rows.js';
+import { boundsAt, boundsOf, placeOf, suffixFormatOf } from '../rows/window-keys.js';
+import type { WindowRows } from '../rows/window-rows.js';
 import { topicWriter } from '../sink.js';
 import { adder } from '../tables/aggregate.js';
 import { adoptedTime } from './adopted-time.js';
@@ -33,7 +33,7 @@ export function windowAggregate(node: WindowAggregateNode, next: Step, scope: Sc
   const { windows, sendsPrevious } = node;
   const [spec, ofMembers] = node.stores;
   const rows = scope.views(spec).windows;
-  const seen = ofMembers && seenRows(ofMembers, scope);
+  const ids = ofMembers && windowIds(node, ofMembers, scope);
   const { encodeKey } = codecOf(spec.key);
   const { decode } = codecOf(spec.value);
   const rule = ruleOf(node, rows);
@@ -44,16 +44,16 @@ export function windowAggregate(node: WindowAggregateNode, next: Step, scope: Sc
   const isWindow = (row: ByteString): boolean => boundsOf(spec, row) !== undefined;
   const closing = node.emitsOnClose
     ? new Closing(
-        rows.times,
+        rows,
         { clock, closesAt: lifespan.closesAt, open, isWindow, emit: finalResult(node, rows, next, scope) },
         scope,
       )
     : undefined;
   if (closing !== undefined) {
-    const rowOf = windowRowOf(spec, rows);
     scope.views(spec).lastSent = (window) => {
-      const { start, end } = window as Windowed<unknown>;
-      return closing.isDone(windows.kind === 'session' ? end : start, rowOf(window)) ? undefined : null;
+      const { time, second } = placeOf(spec, window as Windowed<unknown>);
+      const row = encodeKey((window as Windowed<unknown>).key) + suffixFormatOf(spec).write(time, second);
+      return closing.isDone(time, row) ? undefined : null;
     };
   }
   // Any window that is open may yet have a result.
@@ -77,11 +77,11 @@ export function windowAggregate(node: WindowAggregateNode, next: Step, scope: Sc
     inTurn(updates, (update) => emit(record, update));
 
   const input = node.folds.map(({ add }): Step => {
-    const fold = foldOf(node, add, seen && firstInWindow(node, seen));
+    const fold = foldOf(node, add);
     return (record) => {
       if (record.key === null) return void dropKeyless();
       if (record.value === null) return void dropEmpty();
-      const updates = rule(record, encodeKey(record.key), openFor(record.timestamp), fold);
+      const updates = rule(record, encodeKey(record.key), openFor(record.timestamp), ids?.foldFor(record) ?? fold);
       if (updates.length === 0) {
         dropLate();
         return keepLate?.(record);
@@ -95,17 +95,17 @@ export function windowAggregate(node: WindowAggregateNode, next: Step, scope: Sc
   const releases = scope.finalResults;
   const punctuators: Punctuator[] = closing ? [closing] : [];
   releases.push(...punctuators);
-  for (const kept of seen ? [rows, seen] : [rows]) {
+  for (const kept of ids ? [rows, ids.rows] : [rows]) {
     const expiring = expiry(kept, expiryOf(node), timeOfJoined(node, scope), scope);
     if (kept === rows) scope.views(spec).expires = () => expiring.due();
     punctuators.push({ ...expiring, due: () => expiring.due() && !releases.some((release) => release.due()) });
   }
   if (windows.closeAfterIdle !== undefined && !node.takesFinals) {
     const close = windows.kind === 'session' ? idleClose : idleCloseOfPast;
-    punctuators.push(close({ times: rows.times, clock, lifespan }, windows.closeAfterIdle, scope));
+    punctuators.push(close({ times: rows, clock, lifespan }, windows.closeAfterIdle, scope));
   }
   const init = (): undefined => {
-    if (clock.now < 0 && rows.times.first !== undefined && scope.streamTime() >= 0) {
+    if (clock.now < 0 && rows.earliest < Infinity && scope.streamTime() >= 0) {
       const adopted = Math.min(adoptedTime(rows), scope.streamTime());
       time.reach(adopted);
       clock.force(adopted);
@@ -145,17 +145,13 @@ function ruleOf({ windows, stores: [spec] }: WindowAggregateNode, rows: WindowRo
   return slidingRule(rows, windows.size, codecOf(spec.value).decode);
 }
 
-function foldOf(
-  { initial, merge, stores: [spec] }: WindowAggregateNode,
-  add: FoldFunction,
-  takes?: (record: StreamRecord, start: number) => boolean,
-): WindowFold {
+function foldOf({ initial, merge, stores: [spec] }: WindowAggregateNode, add: FoldFunction): WindowFold {
   const { encodeExact, decode } = codecOf(spec.value);
   const adding = adder(add, initial, spec.value);
-  return (record, current, later, start) => {
-    let total = current === undefined ? null : decode(current);
-    if (later !== undefined) total = produced(merge!(total, decode(later), record.key), 'merge');
-    const value = takes?.(record, start!) === false ? (total ?? initial) : adding(total, record.value, record.key);
+  return (record, _start, _end, current, later) => {
+    let total = current === undefined ? null : decode(current.value);
+    if (later !== undefined) total = produced(merge!(total, decode(later.value), record.key), 'merge');
+    const value = adding(total, record.value, record.key);
     return value === null ? null : { value, payload: encodeExact(value) };
   };
 }
@@ -178,9 +174,10 @@ function finalResult(
   const withRow = rowOrigins(node, scope);
   const cause = { headers: NO_HEADERS, origin: scope.noOrigin };
   return (row) => {
-    const bounds = boundsOf(spec, row)!;
-    const { value, timestamp } = rows.store.get(row)!;
-    const key = { key: decodeKey(row.slice(0, -suffixBytesOf(spec))), start: bounds.start, end: bounds.end };
+    const found = rows.get(row)!;
+    const { value, timestamp } = found;
+    const bounds = boundsAt(spec, found)!;
+    const key = { key: decodeKey(found.key), start: bounds.start, end: bounds.end };
     const time = spec.kind === 'session' ? bounds.end : timestamp;
     const previous = node.sendsPrevious ? null : undefined;
     const { origin } = withRow(changeFor(key, cause, undefined, previous, time, value));

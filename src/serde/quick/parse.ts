@@ -9,7 +9,7 @@ const { QUOTE, COMMA, MINUS, POINT, ZERO, NINE, OPEN_ARRAY, BACKSLASH, CLOSE_ARR
   PUNCTUATION;
 
 /** Past this, `JSON.parse` is the faster. */
-const LONGEST = 512;
+const LONGEST = 4096;
 const DEEPEST = 8;
 /** So many digits, and ten to that power, are exact as a number. */
 const MOST_DIGITS = 15;
@@ -20,6 +20,14 @@ const LOOK_EVERY = 8;
 
 const [NULL, TRUE, FALS] = ['null', 'true', 'fals'].map((word) => Buffer.from(word).readInt32LE());
 const LETTER_E = 0x65;
+
+/** Whether four bytes are all ASCII that needs no escape. A subtraction sets the top bit of a byte that is below what it takes. */
+function isPlainText(word: number): boolean {
+  const controls = (word - 0x20202020) | 0;
+  const quotes = ((word ^ 0x22222222) - 0x01010101) | 0;
+  const backslashes = ((word ^ 0x5c5c5c5c) - 0x01010101) | 0;
+  return ((word | controls | quotes | backslashes) & 0x80808080) === 0;
+}
 
 /** Each method gives undefined to give up, which no JSON stands for. */
 export class QuickParser implements JsonCursor {
@@ -112,7 +120,10 @@ export class QuickParser implements JsonCursor {
   #text(): string | undefined {
     const bytes = this.#bytes;
     const start = this.at + 1;
-    for (let at = start, end = this.end; at < end; at++) {
+    const { view, end } = this;
+    let at = start;
+    while (at + 4 <= end && isPlainText(view.getInt32(at, true))) at += 4;
+    for (; at < end; at++) {
       const byte = bytes[at]!;
       if (byte === QUOTE) {
         this.at = at + 1;

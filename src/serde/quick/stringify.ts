@@ -1,17 +1,20 @@
-// Most records are small, with short ASCII text and whole numbers. Writing those byte by byte takes half the time of
+// Most records are small, with ASCII text and whole numbers. Writing those byte by byte takes half the time of
 // checking them and calling `JSON.stringify`, which is the largest cost of a stateful topology.
-import { dataViewOf, readLatin1 } from '../../core/bytes.js';
+import { dataViewOf, readLatin1, writeLatin1 } from '../../core/bytes.js';
 import { PUNCTUATION } from '../../core/json-punctuation.js';
 import { ObjectWriters } from './object-writers.js';
 
 const { QUOTE, BACKSLASH, COMMA, COLON, OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT } = PUNCTUATION;
 
 const BYTES = 4096;
-/** Past this, `JSON.stringify` is the faster. */
-const LONGEST_TEXT = 96;
+/** Past this, Node copies a text faster than a loop does. */
+const LONGEST_TEXT = 40;
+const NEEDS_CARE = /[^ !#-[\]-~]/;
+/** Of a name that code is compiled for, or a number. */
+const LONGEST_WORD = 96;
 const DEEPEST = 16;
 /** Room for any one name or scalar, with the punctuation around it. */
-const LAST_START = BYTES - 2 * LONGEST_TEXT - 2 * DEEPEST - 8;
+const LAST_START = BYTES - 2 * LONGEST_WORD - 2 * DEEPEST - 8;
 const GIVE_UP = -1;
 const EIGHT_DIGITS = 1e8;
 const NULL = Buffer.from('null').readInt32LE();
@@ -104,7 +107,7 @@ function writeFields(object: object, start: number, depth: number): number {
 
 function writeText(text: string, start: number): number {
   const { length } = text;
-  if (length > LONGEST_TEXT) return GIVE_UP;
+  if (length > LONGEST_TEXT) return writeLongText(text, start);
   out[start] = out[start + length + 1] = QUOTE;
   for (let i = 0; i < length; i++) {
     const code = text.charCodeAt(i);
@@ -114,8 +117,16 @@ function writeText(text: string, start: number): number {
   return start + length + 2;
 }
 
+function writeLongText(text: string, start: number): number {
+  const end = start + text.length + 2;
+  if (end > LAST_START || NEEDS_CARE.test(text)) return GIVE_UP;
+  out[start] = out[end - 1] = QUOTE;
+  writeLatin1(out, text, start + 1);
+  return end;
+}
+
 function writeWord(word: string, at: number): number {
-  if (word.length > LONGEST_TEXT) return GIVE_UP;
+  if (word.length > LONGEST_WORD) return GIVE_UP;
   for (let i = 0; i < word.length; i++) out[at + i] = word.charCodeAt(i);
   return at + word.length;
 }

@@ -272,11 +272,6 @@ test.each([
   ['an hour', () => calendar('hour' as never, { timeZone: 'UTC' }), 'use tumbling()'],
   ['an offset of a whole step', () => hopping('1h', { every: '10m', offset: '10m' }), 'Lower it'],
   ['a top of none', building((s) => s.groupByKey().top(0, { name: 'n', by: Number })), '1 or more'],
-  [
-    'ids in sessions',
-    building((s) => s.groupByKey().windowedBy(session(5)).countDistinct({ name: 'n', of: String })),
-    'cannot count in session',
-  ],
   ['ids with a ttl', building((s) => s.groupByKey().countDistinct({ name: 'n', of: String, ttl: 5 })), 'ttl'],
   [
     'updates by window',
