@@ -27,6 +27,7 @@ export {
   type TransactionalSink,
 } from './topology/sink.js';
 export type { Partitioner } from './topology/node.js';
+export { topicsMatching, type TopicPattern, type TopicPatternOptions } from './topology/topic-pattern.js';
 export { topic, type Topic, type TopicFor, type TopicOptions } from './topology/topic.js';
 export type { ErrorPolicy, Topology } from './topology/topology.js';
 export type {

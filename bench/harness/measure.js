@@ -1,7 +1,7 @@
 // The measurements. Each drives an open Trial and returns its figures and a verdict.
 import { rmSync } from 'node:fs';
 import { jobsToOutgrow, live, lookups, repeated, submissions } from './input.js';
-import { QUERIES } from './nexmark.js';
+import { FINAL, QUERIES } from './nexmark.js';
 import { eachExpected, keysAt } from './oracle.js';
 import { eachRecord } from './probe.js';
 import { WORKLOADS } from './workloads.js';
@@ -13,18 +13,18 @@ const LATENCY_EVENTS = WARM_EVENTS + LATENCY.rate * LATENCY.measuredSeconds;
 /** Rates over the last four fifths of the work that followed the first `from` records. */
 function steady(samples, from = 0) {
   const last = samples.at(-1);
-  const warm = samples.find(({ done }) => done - from >= 0.2 * (last.done - from));
+  const warm =
+    samples.slice(0, -1).find(({ done }) => done - from >= 0.2 * (last.done - from)) ?? samples.at(-2) ?? last;
   return {
     steadyPerSecond: (last.done - warm.done) / (last.seconds - warm.seconds),
     steadyPerCpuSecond: (last.done - warm.done) / (last.cpu - warm.cpu),
   };
 }
 
-async function throughput(trial, { settles = false } = {}) {
+async function throughput(trial, { closesWindows = false } = {}) {
   trial.launch();
-  const samples = await trial.watch(trial.input.total);
+  const samples = await trial.watchToEnd({ closesWindows });
   const last = samples.at(-1);
-  if (settles) await trial.settle(last);
   return {
     ...steady(samples),
     wallPerSecond: last.done / last.seconds,
@@ -156,7 +156,11 @@ export const MEASUREMENTS = {
   ...Object.fromEntries(
     Object.keys(QUERIES).map((number) => [
       `q${number}`,
-      { workload: `q${number}`, measure: (trial) => throughput(trial, { settles: true }), isNexmark: true },
+      {
+        workload: `q${number}`,
+        measure: (trial) => throughput(trial, { closesWindows: FINAL.includes(`q${number}`) }),
+        isNexmark: true,
+      },
     ]),
   ),
   'random-reads': { workload: 'random-reads', measure: randomReads, ownInput: true },

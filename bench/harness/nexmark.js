@@ -16,7 +16,7 @@ export const QUERIES = {
   ...Object.fromEntries([4, 9, 20].map((number) => [number, ['auctions', 'bids']])),
 };
 /** They give a window's result when it closes. */
-const FINAL = ['q5', 'q7', 'q8', 'q11'];
+export const FINAL = ['q5', 'q7', 'q8', 'q11'];
 
 /** So that the contestant needs no compiler beside it. */
 function buildNexmark() {

@@ -12,7 +12,7 @@ export const USAGE = `npm run bench -- [OPTIONS] [CONTESTANT...]
   --workload W          may be repeated (job-tracker): ${Object.keys(MEASUREMENTS).join(', ')}
   --events FILE         job events as JSON Lines, or .gz (about 200,000 are generated)
   --rounds N            times the events are repeated; may be a fraction (10)
-  --nexmark-events N    for the queries, all of which --workload nexmark runs (1000000)
+  --nexmark-events N    for the queries, all of which --workload nexmark runs (2000000)
   --repeat R            runs of each contestant, taken in turn; medians are printed (1)
   --limit S             seconds after which a contestant is stopped and judged on what it did (60)
   --commit-interval MS  asked of every contestant (100)
@@ -32,7 +32,7 @@ const NUMBERS = {
   'commit-interval': 100,
   grace: 5,
   memory: 64,
-  'nexmark-events': 1_000_000,
+  'nexmark-events': 2_000_000,
 };
 
 export function readOptions(args) {

@@ -8,7 +8,7 @@ import { WORKLOADS } from './workloads.js';
 
 const POLL_MS = 50;
 /** Longer than any contestant's commits are apart. */
-const QUIET_SECONDS = 1.5;
+const QUIET_SECONDS = 2;
 
 export class Trial {
   constructor(bench, command, workload, input) {
@@ -58,26 +58,46 @@ export class Trial {
     const samples = [];
     const deadline = this.process.seconds + limit;
     for (let best = from; best < goal && this.process.seconds < deadline; await sleep(best < goal ? POLL_MS : 0)) {
-      if (this.process.exited) throw new Error('exited');
-      if (this.firstOutput === undefined && (await this.ask('visible', this.output)))
-        this.firstOutput = this.process.seconds;
-      const { done, committed } = await this.progress();
-      const cpu = this.process.sample();
-      if (done > best) samples.push({ done: (best = done), committed, seconds: this.process.seconds, cpu });
+      const sample = await this.#sample();
+      if (sample.done > best) samples.push(sample);
+      best = Math.max(best, sample.done);
     }
     if (samples.length === 0) throw new Error(`committed nothing in ${limit} s`);
     return samples;
   }
 
-  /** Moves the last sample to when the output last grew: closing the last windows is work too, and follows the last input. */
-  async settle(last) {
-    let ends = await this.ask('stable', this.output);
-    while (this.process.seconds < last.seconds + QUIET_SECONDS) {
-      await sleep(POLL_MS);
-      const [before, cpu] = [ends, this.process.sample()];
-      ends = await this.ask('stable', this.output);
-      if (ends > before) Object.assign(last, { cpu, seconds: this.process.seconds });
+  /**
+   * Polls until all the input is done, and dates the last sample to when the output last grew. Offsets alone would mislead:
+   * the last windows close after the last of them, and Flink sends those 10 s late, when its wait for more records ends.
+   */
+  async watchToEnd({ closesWindows }) {
+    const { total } = this.input;
+    const samples = [];
+    let grew = { ends: 0 };
+    for (; this.process.seconds < this.bench.limit; await sleep(POLL_MS)) {
+      const sample = await this.#sample();
+      const ends = await this.ask('stable', this.output);
+      if (ends > grew.ends) grew = { ...sample, ends };
+      if (sample.done > (samples.at(-1)?.done ?? 0)) samples.push(sample);
+      const quiet = sample.seconds - Math.max(grew.seconds, samples.at(-1)?.seconds ?? 0);
+      const rests = quiet > QUIET_SECONDS && sample.cpu - Math.max(grew.cpu, samples.at(-1)?.cpu ?? 0) < quiet / 3;
+      if (sample.done === total && !closesWindows) return samples;
+      if (!rests) continue;
+      this.isComplete = true;
+      const last = samples.find(({ done }) => done === total);
+      const earlier = samples.filter((one) => one !== last && one.seconds < grew.seconds - 4 * (POLL_MS / 1000));
+      return [...earlier, last?.seconds > grew.seconds ? last : { ...grew, done: total }];
     }
+    if (samples.length === 0) throw new Error(`committed nothing in ${this.bench.limit} s`);
+    return samples;
+  }
+
+  async #sample() {
+    if (this.process.exited) throw new Error('exited');
+    if (this.firstOutput === undefined && (await this.ask('visible', this.output)))
+      this.firstOutput = this.process.seconds;
+    const { done, committed } = await this.progress();
+    return { done, committed, cpu: this.process.sample(), seconds: this.process.seconds };
   }
 
   /** Ends the contestant, and waits for a commit that was under way to reach every partition. */
@@ -90,7 +110,9 @@ export class Trial {
   async verdict({ following = false } = {}) {
     await this.stop('SIGTERM');
     await this.ask('fence', this.id);
-    const { committed, pending, done } = await this.progress();
+    const { committed, pending, done } = this.isComplete
+      ? { committed: Array(4).fill(Infinity), pending: 0, done: this.input.total }
+      : await this.progress();
     const share = done / this.input.total;
     if (!following) await this.ask('follow', this.output, this.outputFile);
     await this.ask('finish');

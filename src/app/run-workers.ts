@@ -6,7 +6,8 @@ import type { Graph } from '../topology/graph.js';
 import { claimTasks } from '../admin/claim-tasks.js';
 import { deploy } from '../admin/deploy/deploy.js';
 import { survey } from '../admin/deploy/survey.js';
-import { requireSameTopics } from '../runtime/deployment/topic-ids.js';
+import { readingMatches } from '../runtime/deployment/matches.js';
+import { requireSameMatches, requireSameTopics } from '../runtime/deployment/topic-ids.js';
 import type { Environment } from '../runtime/environment.js';
 import { planInPlace } from '../admin/keys/adopt.js';
 import { retryWhileUnavailable } from '../runtime/retry.js';
@@ -36,7 +37,9 @@ export async function runWorkers(
   const processId = instanceId === undefined ? storage.processId : idOf(instanceId, basename(storage.directory));
   // Until a broker has answered, silence is more likely a wrong address than an outage.
   await unlessAborted(given.log.clusterId(), stopping);
-  const plan = await retryWhileUnavailable(cluster, stopping, () => planInPlace(graph, given.log, given.settings));
+  const plan = await retryWhileUnavailable(cluster, stopping, () =>
+    readingMatches(graph, given.log, given.settings).then((found) => planInPlace(found, given.log, given.settings)),
+  );
   await retryWhileUnavailable(cluster, stopping, () => takeOver(plan, cluster, stopping));
   for (;;) {
     const deployment = await retryWhileUnavailable(cluster, stopping, () => deploy(graph, cluster));
@@ -44,7 +47,10 @@ export async function runWorkers(
     let reason = await runWorker(env, { ...owner, stays: instanceId !== undefined });
     if (isWeirError(reason, 'WEIR_UNKNOWN_TOPIC')) {
       // The topic may be back already. If not, the checks of a start can say what went with it.
-      const explain = (): Promise<unknown> => requireSameTopics(env).then(() => survey(graph, cluster));
+      const explain = (): Promise<unknown> =>
+        requireSameTopics(env)
+          .then(() => requireSameMatches(env))
+          .then(() => survey(graph, cluster));
       await retryWhileUnavailable(cluster, stopping, explain).catch((error: unknown) => (reason = error));
     }
     if (!isWeirError(reason, 'WEIR_TOPICS_CHANGED')) throw reason;

@@ -6,6 +6,7 @@ import { flagOf, variableOf } from '../app/settings/spellings.js';
 import { systemClock } from '../core/clock.js';
 import type { Logger } from '../core/logger.js';
 import type { Log } from '../log/log.js';
+import { readingMatches } from '../runtime/deployment/matches.js';
 import type { Graph } from '../topology/graph.js';
 import { type Plan, plan as planOf } from '../topology/plan.js';
 import type { Print } from './output.js';
@@ -31,13 +32,13 @@ export interface Target extends Admin {
 
 export async function withCluster<T>(invocation: Invocation, use: (target: Target) => Promise<T>): Promise<T> {
   if (invocation.settings.brokers === undefined) throw usage('give --brokers HOST:PORT, or set WEIR_BROKERS.');
-  const graph = inertGraph(await loadTopology(invocation.module));
-  const plan = planOf(graph);
-  const settings = runtimeSettings(invocation.settings, graph);
-  checkRenames(plan, settings);
-  const log = await connectTo(invocation, graph);
+  const declared = inertGraph(await loadTopology(invocation.module));
+  const settings = runtimeSettings(invocation.settings, declared);
+  checkRenames(planOf(declared), settings);
+  const log = await connectTo(invocation, declared);
   try {
-    return await use({ graph, plan, settings, log, clock: systemClock, logger: invocation.logger });
+    const graph = await readingMatches(declared, log, settings);
+    return await use({ graph, plan: planOf(graph), settings, log, clock: systemClock, logger: invocation.logger });
   } finally {
     await log.close();
   }

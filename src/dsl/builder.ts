@@ -3,6 +3,7 @@ import { disown, isThenable } from '../core/pending.js';
 import { checkName } from '../topology/names.js';
 import { badTopology, checkFunction, checkOptions } from '../topology/options.js';
 import { placeKeys } from '../topology/place-keys.js';
+import { isPattern, type TopicPattern } from '../topology/topic-pattern.js';
 import { isTopic, specOf, type Topic } from '../topology/topic.js';
 import { topologyOf, type ErrorPolicy, type Topology } from '../topology/topology.js';
 import { addMerge } from './branches.js';
@@ -14,7 +15,7 @@ import { addPoll, type SourceOptions } from './source.js';
 import { Stream } from './stream.js';
 import { Table } from './table.js';
 import { addGlobalTable, addSourceTable, type GlobalTableOptions, type TableOptions } from './tables.js';
-import { addSource, specsOf } from './topics.js';
+import { addPatternSource, addSource } from './topics.js';
 import type { Windowing } from './window-tables.js';
 import { WindowedStream } from './windowed-stream.js';
 
@@ -33,13 +34,22 @@ export class Builder {
     this.#draft = draft;
   }
 
-  /** The records of a topic, or of several with the same types. */
-  stream<K, V>(topics: Topic<K, V> | readonly Topic<K, V>[], options?: StreamOptions): Stream<K, V> {
+  /** The records of a topic, of several with the same types, or of all that match a pattern. */
+  stream<K, V>(
+    topics: Topic<K, V> | TopicPattern<K, V> | readonly (Topic<K, V> | TopicPattern<K, V>)[],
+    options?: StreamOptions,
+  ): Stream<K, V> {
     if (isTopic(options)) throw badTopology('stream() got two topics. Give several topics as a list: stream([a, b]).');
     const { from = 'earliest' } = checkOptions(options, 'stream()', ['from']);
     if (from !== 'earliest' && from !== 'latest')
       throw badTopology("The option from of stream() must be 'earliest' or 'latest'.");
-    return new Stream(addMerge(specsOf(topics, 'stream').map((topic) => addSource(this.#draft, topic, from))));
+    const all = [...new Set([topics].flat())];
+    if (all.length === 0) throw badTopology('stream() got an empty list. Give it at least one topic.');
+    const add = (one: unknown): Flow =>
+      isPattern(one)
+        ? addPatternSource(this.#draft, one, from)
+        : addSource(this.#draft, specOf(one as Topic<K, V>), from);
+    return new Stream(addMerge(all.map(add)));
   }
 
   /** The latest value of each key of a topic. A null value deletes, and a record with a null key is dropped. */

@@ -14,13 +14,6 @@ const WINDOWED_FORMAT = /^(window|session)\(/;
 const WINDOW_SIZE = /^window\(.*,([^,]+)\)$/;
 const SCALAR_FORMAT = /^(string|bytes|int32|int64|double)$/;
 
-/** One topic or several, each once. */
-export function specsOf(topics: SomeTopic | readonly SomeTopic[], operation: string): TopicSpec[] {
-  const specs = [...new Set([topics].flat().map(specOf))];
-  if (specs.length === 0) throw badTopology(`${operation}() got an empty list. Give it at least one topic.`);
-  return specs;
-}
-
 /** What is known of the records of a topic. */
 export function readFrom(topic: TopicSpec): Omit<Flow, 'draft' | 'node'> {
   // A serde that is prepared for its topic, as a registry's is, cannot write another.
@@ -33,6 +26,35 @@ export function addSource(draft: Draft, topic: TopicSpec, from: 'earliest' | 'la
   const hint = `from-${localName(topic)}`;
   const node = draft.add({ kind: 'source', hint, parents: [], reads: [topic], ...(from === 'latest' && { from }) });
   return { draft, node, ...readFrom(topic) };
+}
+
+/** The topics may come and go, and have any partitions. So they are copied into one that stays, as they are. */
+export function addPatternSource(draft: Draft, pattern: TopicSpec, from: 'earliest' | 'latest'): Flow {
+  const { name, value } = pattern;
+  const standIn = draft.shared(`pattern ${name} ${String(pattern.pattern)}`, (): TopicSpec => {
+    const spec = Object.freeze({
+      name,
+      internal: 'repartition',
+      key: keySerdeOf(pattern),
+      value,
+      standsFor: pattern,
+    } as const);
+    draft.add({
+      kind: 'repartition',
+      hint: `from-${name}`,
+      parents: [],
+      reads: [pattern],
+      writes: [spec],
+      keepsNullKeys: true,
+    });
+    return spec;
+  });
+  if (standIn.standsFor !== pattern) {
+    throw badTopology(
+      `Two different patterns are named ${quote(name)}. Define it once, and use that definition everywhere.`,
+    );
+  }
+  return addSource(draft, standIn, from);
 }
 
 /** An application has one offset in each partition, whichever of its nodes read that. */
@@ -50,7 +72,8 @@ export function addSink(
   choose?: unknown,
   payloadSerde?: SomeSerde,
 ): void {
-  const writes = specsOf(topics, 'to');
+  const writes = [...new Set([topics].flat().map(specOf))];
+  if (writes.length === 0) throw badTopology('to() got an empty list. Give it at least one topic.');
   for (const topic of writes) checkWindowedKey(flow, topic);
   const chooses = choose !== undefined || writes.length > 1;
   flow.draft.add({

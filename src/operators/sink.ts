@@ -14,7 +14,7 @@ import { atOnce, badResult } from '../topology/results.js';
 import type { Change } from './change.js';
 import type { DeadLetter } from './dead-letter.js';
 import type { Operator, Scope, Step } from './operator.js';
-import { withOrigin } from './origin-header.js';
+import { withNamedOrigin, withOrigin } from './origin-header.js';
 
 export function sink(
   { writes, choose, tombstones, payloadSerde }: Pick<SinkNode, 'writes' | 'choose' | 'tombstones' | 'payloadSerde'>,
@@ -82,9 +82,10 @@ export function recordCopier(
   const place = placing(topic, output.partitions);
   // Decoding took out a schema id header, without which the copy cannot be read.
   const needsIds = schemaIdRemover(topic) !== undefined;
+  const noteOrigin: typeof withOrigin = topic.standsFor?.pattern ? withNamedOrigin : withOrigin;
   return (record, { key, value, headers }, edition) => {
     const partition = record.key === null ? undefined : place(encodeKey(record.key));
-    const all = withOrigin(needsIds ? headers : record.headers, record.origin, edition);
+    const all = noteOrigin(needsIds ? headers : record.headers, record.origin, edition);
     output.write(key, value, record.timestamp, all, partition);
   };
 }

@@ -1,4 +1,5 @@
-import { fromByteString, toBuffer, toByteString } from '../core/bytes.js';
+import { type ByteString, fromByteString, toBuffer, toByteString } from '../core/bytes.js';
+import { int32Part, int64Part } from '../core/integer-parts.js';
 import { builtIn } from './codec.js';
 import { cannotDeserialize, cannotSerialize, sortOf } from './refusal.js';
 import type { Serde } from './serde.js';
@@ -9,11 +10,12 @@ export function binary<T>(
   encode: (value: T) => Buffer,
   read: (buffer: Buffer, start: number, end: number) => T,
   encodeExact = encode,
+  encodeKey = (key: T): ByteString => toByteString(encode(key)),
 ): Serde<T> {
   const whole = (buffer: Buffer): T => read(buffer, 0, buffer.length);
   return builtIn(
     format,
-    { encode, encodeExact, encodeKey: (key) => toByteString(encode(key)) },
+    { encode, encodeExact, encodeKey },
     { read, decode: (payload) => whole(toBuffer(payload)), decodeKey: (key) => whole(fromByteString(key)) },
   );
 }
@@ -25,10 +27,12 @@ interface NumberFormat<T> {
   readonly accepts: (value: unknown) => boolean;
   readonly write: (buffer: Buffer, value: T) => void;
   readonly read: (buffer: Buffer, at: number) => T;
+  /** The same bytes as `write`, with no Buffer in between. */
+  readonly asKey?: (value: T) => ByteString;
 }
 
 function fixedSize<T>(
-  { format, size, takes, accepts, write, read }: NumberFormat<T>,
+  { format, size, takes, accepts, write, read, asKey }: NumberFormat<T>,
   shared?: (value: T) => Buffer | undefined,
 ): Serde<T> {
   const encode = (value: T): Buffer => {
@@ -49,6 +53,7 @@ function fixedSize<T>(
       throw cannotDeserialize(`${format} takes ${size} bytes, not ${end - start}. Use the serde that wrote them`);
     },
     shared && ((value) => shared(value) ?? encode(value)),
+    asKey && ((key) => (accepts(key) ? asKey(key) : toByteString(encode(key)))),
   );
 }
 
@@ -68,6 +73,7 @@ const INT32 = fixedSize<number>({
   accepts: (value) => typeof value === 'number' && (value | 0) === value,
   write: (buffer, value) => buffer.writeInt32BE(value),
   read: (buffer, at) => buffer.readInt32BE(at),
+  asKey: int32Part,
 });
 
 const INT64 = fixedSize<bigint>({
@@ -86,6 +92,7 @@ const SAFE_INT64_FORMAT: NumberFormat<number> = {
   size: 8,
   takes: 'a safe integer',
   accepts: Number.isSafeInteger,
+  asKey: int64Part,
   write(buffer, value) {
     buffer.writeInt32BE(Math.floor(value / WORD));
     buffer.writeUInt32BE(value >>> 0, 4);

@@ -1,10 +1,11 @@
 import { type ByteString, fromByteString, type Payload, toByteString } from '../core/bytes.js';
 import { readInt32Part, twoWords } from '../core/integer-parts.js';
 import { builtIn, codecOf } from './codec.js';
+import { json } from './json.js';
 import { alphabetical, withFieldOrder } from './json-key.js';
 import { cannotDeserialize } from './refusal.js';
 import type { SomeSerde } from './serde.js';
-import { parseStored, stringifyStored } from './stored-json.js';
+import { stringifyStored } from './stored-json.js';
 import { string, textOfKey } from './string.js';
 
 /** No UTF-8 has this byte. The next one names the form, and a later release may add more. */
@@ -13,6 +14,7 @@ const NUMBER = '\xff\x01';
 const JSON_VALUE = '\xff\x02';
 
 const text = codecOf(string() as SomeSerde);
+const stored = codecOf(json());
 const scratch = new DataView(new ArrayBuffer(8));
 const SIGN = 1 << 31;
 
@@ -39,7 +41,7 @@ function encodeKey(key: unknown): ByteString {
 function decodeKey(bytes: ByteString): unknown {
   if (bytes.charCodeAt(0) !== NOT_TEXT) return textOfKey(bytes);
   if (bytes.startsWith(NUMBER) && bytes.length === NUMBER.length + 8) return numberOf(bytes);
-  if (bytes.startsWith(JSON_VALUE)) return parseStored(textOfKey(bytes.slice(JSON_VALUE.length)));
+  if (bytes.startsWith(JSON_VALUE)) return stored.decode(textOfKey(bytes.slice(JSON_VALUE.length)));
   throw cannotDeserialize('the bytes are not UTF-8. Use the serde that wrote them, or bytes()');
 }
 

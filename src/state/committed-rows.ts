@@ -1,4 +1,4 @@
-import { type ByteString, toBuffer } from '../core/bytes.js';
+import type { ByteString } from '../core/bytes.js';
 import type { FilterBudget } from './bloom-filter.js';
 import type { ByteReader, KeyRange, Row, RowReader, Scan, Stored } from './byte-store.js';
 import { indexOf } from './catalog.js';
@@ -80,8 +80,7 @@ export class CommittedRows implements RowReader {
       this.#known.add(hash);
     }
     if (value === null || !keep) return this.#cache.delete(id, hash, key);
-    const { buffer, valueStart, valueEnd } = this.#database.encoder;
-    this.#cache.put(id, hash, key, row as Stored, buffer, valueStart, valueEnd);
+    this.#cache.put(id, hash, key, row as Stored);
   }
 
   /** LevelDB takes sorted keys several times faster, and reads them faster afterwards. */
@@ -102,8 +101,7 @@ export class CommittedRows implements RowReader {
       this.#known.wasted();
     } else {
       this.#cache.missed();
-      const bytes = toBuffer(stored.value);
-      this.#cache.put(this.#id, hash, key, stored, bytes, 0, bytes.length);
+      this.#cache.put(this.#id, hash, key, stored);
     }
     return stored;
   }

@@ -35,9 +35,8 @@ const SCAN_BYTES = 256 * 1024;
 
 /** One LevelDB, as checked rows of numbered stores. */
 export class Database {
-  /** Holds the row that was put last. */
-  readonly encoder = new RowEncoder();
   damaged = false;
+  readonly #encoder = new RowEncoder();
   readonly #directory: string;
   readonly #gate: Gate;
   readonly #level: NativeLevel;
@@ -78,7 +77,7 @@ export class Database {
   }
 
   get(id: number, key: ByteString): Stored | undefined {
-    const onDisk = this.encoder.key(id, key);
+    const onDisk = this.#encoder.key(id, key);
     try {
       const row = this.#level.getSync(onDisk);
       return row === undefined ? undefined : this.#checked(onDisk, row);
@@ -133,8 +132,8 @@ export class Database {
 
   /** Only within `write`. */
   put(id: number, key: ByteString, value: Payload, timestamp: number): void {
-    const onDisk = this.encoder.key(id, key, RowEncoder.room(value));
-    const row = this.encoder.value(onDisk.length, value, timestamp);
+    const onDisk = this.#encoder.key(id, key, RowEncoder.room(value));
+    const row = this.#encoder.value(onDisk.length, value, timestamp);
     this.#batch._put(onDisk, row);
     const bytes = onDisk.length + row.length;
     this.#buffered.set(id, (this.#buffered.get(id) ?? 0) + bytes);
@@ -143,7 +142,7 @@ export class Database {
 
   /** Only within `write`. */
   delete(id: number, key: ByteString): void {
-    this.#batch._del(this.encoder.key(id, key));
+    this.#batch._del(this.#encoder.key(id, key));
   }
 
   async size(firstId: number, lastId: number): Promise<number> {

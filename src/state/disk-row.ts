@@ -29,17 +29,15 @@ export class RowEncoder {
   #data = this.#scratchData;
   /** Views of the scratch space by their bounds. Making one costs more than the rest of a small row. */
   readonly #views = new Map<number, Uint8Array>();
-  buffer = this.#scratch;
-  valueStart = 0;
-  valueEnd = 0;
+  #buffer = this.#scratch;
 
   /** Valid until the next row. */
   key(id: number, key: ByteString, room = 0): Uint8Array {
     const most = ID_BYTES + key.length + room;
-    this.buffer = most > SCRATCH_BYTES ? Buffer.allocUnsafe(most) : this.#scratch;
-    this.#data = most > SCRATCH_BYTES ? dataViewOf(this.buffer) : this.#scratchData;
+    this.#buffer = most > SCRATCH_BYTES ? Buffer.allocUnsafe(most) : this.#scratch;
+    this.#data = most > SCRATCH_BYTES ? dataViewOf(this.#buffer) : this.#scratchData;
     this.#data.setUint32(0, id);
-    writeByteString(this.buffer, ID_BYTES, key);
+    writeByteString(this.#buffer, ID_BYTES, key);
     return this.#view(0, ID_BYTES + key.length);
   }
 
@@ -51,25 +49,23 @@ export class RowEncoder {
 
   /** The value for the key that was laid out last. */
   value(keyBytes: number, value: Payload, timestamp: number): Uint8Array {
-    const { buffer } = this;
+    const buffer = this.#buffer;
     this.#data.setFloat64(keyBytes, timestamp);
     const start = keyBytes + TIME_BYTES;
     let end = start + value.length;
     if (typeof value === 'string') end = start + writeUtf8(buffer, value, start);
     else buffer.set(value, start);
     this.#data.setUint32(end, crc32(this.#view(0, end)));
-    this.valueStart = start;
-    this.valueEnd = end;
     return this.#view(keyBytes, end + CRC_BYTES);
   }
 
   #view(from: number, to: number): Uint8Array {
-    if (this.buffer !== this.#scratch || to > 4096) return this.buffer.subarray(from, to);
+    if (this.#buffer !== this.#scratch || to > 4096) return this.#buffer.subarray(from, to);
     const bounds = from * 8192 + to;
     let view = this.#views.get(bounds);
     if (view === undefined) {
       if (this.#views.size >= 4096) this.#views.clear();
-      this.#views.set(bounds, (view = this.buffer.subarray(from, to)));
+      this.#views.set(bounds, (view = this.#buffer.subarray(from, to)));
     }
     return view;
   }

@@ -4,14 +4,14 @@ import type { DatabaseSizes } from './database.js';
 const KB = 1024;
 const MB = 1024 * KB;
 
-/** An open table file, of 2 MB, keeps its index and its own filter in memory. */
-const TABLE_BYTES = 32 * KB;
+/** An open table file, of 2 MB, keeps its index in memory. */
+const TABLE_BYTES = 16 * KB;
 /** The fewest that LevelDB accepts, and the most that it maps. */
 const [FEWEST_TABLES, MOST_TABLES] = [74, 1000];
 
 /**
  * Divides a worker's memory for state. LevelDB holds two write buffers. Open tables come before cached rows: they serve
- * sixty times their size, and a read that must first open its table takes four times as long. But each is mapped,
+ * over a hundred times their size, and a read that must first open its table takes four times as long. But each is mapped,
  * and so resident once it has been read, which does nothing for a disk that is only scanned. That has few, and small ones.
  */
 export function memoryShares(

@@ -1,4 +1,4 @@
-import { type ByteString, dataViewOf, readLatin1 } from '../core/bytes.js';
+import { byteLength, type ByteString, dataViewOf, readLatin1, writeUtf8 } from '../core/bytes.js';
 import type { Stored } from './byte-store.js';
 import { copyBytes, writeByteString } from './disk-row.js';
 import { HashSlots } from './hash-slots.js';
@@ -82,16 +82,13 @@ export class RowCache {
     return { value, timestamp };
   }
 
-  /** Takes the value from `source`, and gives it back as text if `row` has it as text. */
-  put(store: number, hash: number, key: ByteString, row: Stored, source: Buffer, from: number, to: number): void {
-    const { value } = row;
-    const ascii = typeof value === 'string' && value.length === to - from;
-    const latin1 = typeof value === 'string' && !ascii && !BEYOND_LATIN1.test(value);
-    const length = latin1 ? value.length : to - from;
+  put(store: number, hash: number, key: ByteString, { value, timestamp }: Stored): void {
+    const latin1 = typeof value === 'string' && !BEYOND_LATIN1.test(value);
+    const length = latin1 ? value.length : byteLength(value);
     const size = sizeOf(key.length, length);
     const slot = this.#find(store, hash, key);
     let address = slot < 0 ? 0 : this.#slots.address(slot);
-    let flags = LIVE | (typeof value === 'string' ? TEXT : 0) | (ascii || latin1 ? LATIN1 : 0);
+    let flags = LIVE | (typeof value === 'string' ? TEXT : 0) | (latin1 ? LATIN1 : 0);
     if (slot >= 0) flags |= this.#pageOf(address).bytes[positionOf(address) + FLAGS]! & READ;
     if (slot < 0 || sizeAt(this.#pageOf(address), positionOf(address)) !== size) {
       if (slot >= 0) this.#remove(slot);
@@ -102,9 +99,11 @@ export class RowCache {
     const at = positionOf(address);
     bytes[at + FLAGS] = flags;
     view.setUint16(at + VALUE_BYTES, length);
-    view.setFloat64(at + TIME, row.timestamp);
-    if (latin1) writeByteString(bytes, at + HEADER + key.length, value);
-    else copyBytes(bytes, at + HEADER + key.length, source, from, to);
+    view.setFloat64(at + TIME, timestamp);
+    const start = at + HEADER + key.length;
+    if (latin1) writeByteString(bytes, start, value);
+    else if (typeof value === 'string') writeUtf8(bytes, value, start, length);
+    else copyBytes(bytes, start, value, 0, length);
   }
 
   /** Says that more memory might have saved a read. State that is written and seldom read again never fills the budget. */

@@ -8,6 +8,7 @@ import { kafkaLog } from '../log/kafka/kafka-log.js';
 import type { Log } from '../log/log.js';
 import type { Graph } from '../topology/graph.js';
 import { plan, usersTopics } from '../topology/plan.js';
+import { pinnedPatterns } from '../topology/topic-pattern.js';
 
 /** The cluster that a test runs on. */
 export interface TestCluster {
@@ -31,7 +32,7 @@ export async function testCluster(graph: Graph, options: TestClusterOptions): Pr
   const log = cluster.connect();
   return {
     log,
-    options: { partitions: options.partitions },
+    options: { partitions: options.partitions, topicNames: pinnedPatterns(graph) },
     connect: () => cluster.connect(),
     nameOf: (topic) => topic,
     remove: () => log.close(),

@@ -11,6 +11,7 @@ import type { DeployedTopic } from '../runtime/deployment/deployment.js';
 import type { TopicSpec } from '../topology/node.js';
 import type { StoreDefinition } from '../topology/store.js';
 import { specOf, type Topic } from '../topology/topic.js';
+import { isPattern, type TopicPattern } from '../topology/topic-pattern.js';
 import type { TestCluster } from './test-cluster.js';
 import type { Fleet } from './fleet.js';
 import type { ManualClock } from './manual-clock.js';
@@ -20,7 +21,10 @@ import { readRecords, type TestInput, type TestOutput, writeRecords } from './re
 /** A running topology under test. Each method rejects with the application's own error if that has failed. */
 export interface TestApp extends AsyncDisposable {
   /** Resolves once the records, and all that follows from them, have been processed and committed. */
-  send<K, V>(topic: Topic<K, V>, records: Iterable<TestInput<NoInfer<K>, NoInfer<V>>>): Promise<void>;
+  send<K, V>(
+    topic: Topic<K, V> | TopicPattern<K, V>,
+    records: Iterable<TestInput<NoInfer<K>, NoInfer<V>>>,
+  ): Promise<void>;
   /** All that has been committed to the topic so far. It works after a failure too. Partitions are merged by time. */
   read<K, V>(topic: Topic<K, V>): Promise<TestOutput<K, V>[]>;
   /** Moves the wall clock in one jump, and resolves once all that became due is committed. Not with `kafka`. */
@@ -89,7 +93,7 @@ export async function startTestRun(
       return mergeStatuses(current!.instances.map(({ status }) => status));
     },
     async send(topic, records) {
-      const spec = specOf(topic);
+      const spec = isPattern(topic) ? topic : specOf(topic as Topic<unknown, unknown>);
       await call('send', async (fleet) => {
         fleet.signal.throwIfAborted();
         const { stages, globals } = fleet.instances[0]!.plan;

@@ -43,8 +43,12 @@ export interface TopicSpec {
   readonly keyOf?: (value: unknown) => unknown;
   readonly timestamp?: (value: unknown, key: unknown) => number;
   readonly partitioner?: Partitioner;
-  /** For a repartition topic that stands in for one of the user's, whose equal keys may lie apart. */
+  /** For a repartition topic that stands in for one of the user's, whose equal keys may lie apart, or for a pattern. */
   readonly standsFor?: TopicSpec;
+  /** Set on what `topicsMatching` gives. Until it is deployed, or if `topicNames` names it, it counts as one topic. */
+  readonly pattern?: RegExp;
+  /** The pattern through which this topic is read. */
+  readonly matches?: TopicSpec;
 }
 
 /** A store with a changelog, `<app>-<name>-changelog`. */

@@ -66,6 +66,11 @@ export function isTopic(value: unknown): boolean {
 /** A definition is its own spec, so one definition always gives the same object. */
 export function specOf(definition: TopicFor<never, never>): TopicSpec {
   if (isTopic(definition)) return definition as unknown as TopicSpec;
+  if ((definition as { kind?: unknown } | undefined)?.kind === 'pattern') {
+    throw badTopology(
+      'topicsMatching() can only be read as a stream. For a table, use builder.stream(topics).toTable().',
+    );
+  }
   throw badTopology(`Expected a topic, but got ${sortOf(definition)}. Define one with topic(name, { key, value }).`);
 }
 

@@ -15,6 +15,7 @@ const step = fc.record({
   add: fc.array(member, { maxLength: 40, size: 'max' }),
   remove: fc.tuple(fc.nat(60), fc.nat(30)),
   absent: member,
+  atOnce: fc.boolean(),
   end: fc.constantFrom('keep', 'rollBack', 'commit'),
   range,
   limit: fc.constantFrom(1, 5, Infinity),
@@ -29,10 +30,15 @@ test('groups act as sorted sets through rollbacks and commits, and leave no page
     const { index } = local.acquire(journal);
     const groups = new OrderedGroups(index, 'g');
     const model = { '': [], a: [] };
-    for (const { key, add, remove, absent, end, range, limit } of steps) {
+    for (const { key, add, remove, absent, atOnce, end, range, limit } of steps) {
       const gone = [...model[key].slice(remove[0], remove[0] + remove[1]), absent];
-      for (const member of add) groups.add(key, member);
-      for (const member of gone) groups.delete(key, member);
+      if (atOnce) {
+        groups.addAll(key, [...new Set(add)].sort());
+        groups.deleteAll(key, [...new Set(gone)].sort());
+      } else {
+        for (const member of add) groups.add(key, member);
+        for (const member of gone) groups.delete(key, member);
+      }
       if (end === 'rollBack') journal.rollBack();
       else model[key] = [...new Set([...model[key], ...add])].filter((member) => !gone.includes(member)).sort();
       journal.clear();

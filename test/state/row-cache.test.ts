@@ -3,8 +3,7 @@ import { expect, test } from 'vitest';
 import { murmur2 } from '../../src/core/key-hash.js';
 import { RowCache } from '../../src/state/row-cache.js';
 
-const put = (cache, store, hash, key, value) =>
-  cache.put(store, hash, key, { value, timestamp: 0 }, Buffer.from(value), 0, value.length);
+const put = (cache, store, hash, key, value) => cache.put(store, hash, key, { value, timestamp: 0 });
 
 test('it gives the last value or nothing, and stays in its budget, however hashes collide', () => {
   const step = fc.tuple(fc.nat(1), fc.nat(400), fc.option(fc.nat(1200)), fc.nat(400));

@@ -34,6 +34,7 @@ export async function reviewInputs(
   const to = settings.offsetReset === 'latest' ? 'latest' : 'earliest';
   const topics: KnownTopic[] = [];
   const losses: Loss[] = [];
+  const isKnown = (spec: TopicSpec): boolean => knownTopic(ledger, topicName(spec, settings)) !== undefined;
   for (const [i, spec] of specs.entries()) {
     const [topic, info] = [topicName(spec, settings), infos[i]];
     const known = knownTopic(ledger, topic);
@@ -48,7 +49,7 @@ export async function reviewInputs(
     const reset = skipsBacklog ? all : lost;
     const { read = [], resets = [], placed } = (replacement ? undefined : known) ?? {};
     const skipped =
-      !known && info && startsAtEnd(spec, plan) ? await withoutOffsets(log, settings.appId, topic, all) : [];
+      !known && info && startsAtEnd(spec, plan, isKnown) ? await withoutOffsets(log, settings.appId, topic, all) : [];
     // Fixed here, so that nothing is skipped that comes after the start.
     const ends =
       skipped.length === 0
@@ -68,6 +69,7 @@ export async function reviewInputs(
       read: read.filter((partition) => !reset.includes(partition)),
       resets: pending.length > 0 ? pending : undefined,
       placed,
+      matched: spec.matches && true,
     });
   }
   // A setting that was there before the loss is no answer to it.
@@ -78,9 +80,12 @@ export async function reviewInputs(
   return { topics, accepted: losses.map(({ description }) => `${description}; reading goes on from the ${to}`) };
 }
 
-function startsAtEnd(topic: TopicSpec, { stages }: Plan): boolean {
+/** Of a pattern's topics, only those that are there at its first start: a later one has nothing that is old. */
+function startsAtEnd(topic: TopicSpec, { stages }: Plan, isKnown: (spec: TopicSpec) => boolean): boolean {
   const sources = stages.flatMap(({ nodes }) => nodes).filter((node) => node.kind === 'source');
-  return sources.some(({ from, reads: [read] }) => from === 'latest' && (read.standsFor ?? read) === topic);
+  const reads = (read: TopicSpec): boolean =>
+    topic.matches ? read.standsFor === topic.matches && !isKnown(read) : (read.standsFor ?? read) === topic;
+  return sources.some(({ from, reads: [read] }) => from === 'latest' && reads(read));
 }
 
 function replacementOf({ topic, id }: KnownTopic, info: TopicInfo | undefined, internal: boolean): string | undefined {

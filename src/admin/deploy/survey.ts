@@ -3,11 +3,12 @@ import { bindingsOf, reviewMoves } from '../../runtime/deployment/bindings.js';
 import type { Deployment } from '../../runtime/deployment/deployment.js';
 import { type Ledger, withTopics } from '../../runtime/deployment/ledger.js';
 import { deployed, manifestOf } from '../../runtime/deployment/manifest.js';
+import { readingMatches, requireMatches } from '../../runtime/deployment/matches.js';
 import { topicName } from '../../runtime/deployment/naming.js';
 import { areJavas } from '../../runtime/offsets/offset-metadata.js';
 import type { Graph } from '../../topology/graph.js';
 import { localName } from '../../topology/names.js';
-import { plan as planOf } from '../../topology/plan.js';
+import { type Plan, plan as planOf } from '../../topology/plan.js';
 import { adoptKeys } from '../keys/adopt.js';
 import { placementOf } from '../keys/check-placement.js';
 import { refuseMovedRows } from '../keys/moved-rows.js';
@@ -38,8 +39,10 @@ export interface Survey extends Fitted {
 }
 
 /** Every check of a start. It changes nothing, so `weir check` can make it too, and a refused start leaves no trace. */
-export function survey(given: Graph, cluster: Admin): Promise<Survey> {
+export async function survey(declared: Graph, cluster: Admin): Promise<Survey> {
   const { log, settings } = cluster;
+  const given = await readingMatches(declared, log, settings);
+  requireMatches(given, settings);
   const defined = planOf(given);
   checkRenames(defined, settings);
   return judgeLatest(log, settings.appId, async (base) => {
@@ -67,7 +70,7 @@ export function survey(given: Graph, cluster: Admin): Promise<Survey> {
 
     const accepted = [...before.accepted, ...changelogs.accepted, ...inputs.accepted];
     const ledger: Ledger = {
-      ...withTopics(before.ledger, [...changelogs.topics, ...inputs.topics]),
+      ...withTopics(withoutDeleted(before.ledger, plan), [...changelogs.topics, ...inputs.topics]),
       losses: before.ledger.losses + Math.sign(accepted.length),
       offsetReset: settings.offsetReset === 'fail' ? undefined : true,
       atLeastOnce: changelogs.atLeastOnce,
@@ -77,4 +80,10 @@ export function survey(given: Graph, cluster: Admin): Promise<Survey> {
     const toCreate = [...missing, ...letters.filter(({ name }) => !missing.some((one) => one.name === name))];
     return { base, graph, plan, placement, missing: toCreate, manifest, bindings, upgrade, ledger, accepted };
   });
+}
+
+/** A pattern's topics may come and go for years. One that comes back has only new records. */
+function withoutDeleted(ledger: Ledger, plan: Plan): Ledger {
+  const read = new Set(plan.topics.map(({ name }) => name));
+  return { ...ledger, topics: ledger.topics.filter(({ topic, matched }) => !matched || read.has(topic)) };
 }

@@ -43,7 +43,7 @@ export async function renewTopics(
       replicationFactor,
       config: REPARTITION,
     };
-    if (carries) wanted.push(await withRoomForCopies(topic, topicName(spec, settings), log));
+    if (carries) wanted.push(await withRoomForCopies(topic, [topicName(spec, settings)], log));
   }
 
   const names = wanted.map(({ name }) => name);

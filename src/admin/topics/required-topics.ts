@@ -24,7 +24,7 @@ export const REPARTITION = {
 const CHANGELOG = { ...CREATE_TIME, 'cleanup.policy': 'compact' };
 
 const MAX_BYTES = 'max.message.bytes';
-const HEADER_BYTES = 256;
+const HEADER_BYTES = 512;
 
 export interface TopicNeeds {
   /** Those that must be created before the plan can run. */
@@ -69,17 +69,21 @@ export async function topicNeeds(
   const missing: NewTopic[] = absent.map((name) => ({ name, partitions }));
   for (const topic of internal.filter((_, i) => !existing[i])) {
     const copied = plan.topics.find((spec) => topicName(spec, settings) === topic.name)?.standsFor;
-    missing.push(copied ? await withRoomForCopies(topic, topicName(copied, settings), log) : topic);
+    const originals = plan.topics.flatMap((spec) =>
+      (spec.matches ?? spec) === copied ? topicName(spec, settings) : [],
+    );
+    missing.push(copied ? await withRoomForCopies(topic, originals, log) : topic);
   }
   const manifest = manifestTopic(settings.appId);
   if (!(await log.describeTopics([manifest.name]))[0]) missing.push(manifest);
   return { missing: missing.map((topic) => ({ ...topic, replicationFactor })), counts };
 }
 
-/** A topic that stands in for one of the user's takes the largest record that that one does, with weir's two headers. */
-export async function withRoomForCopies(topic: NewTopic, original: string, log: Log): Promise<NewTopic> {
-  const config = await readableConfig(log, original);
-  const maxBytes = Math.min(Number(config[MAX_BYTES] ?? DEFAULT_MAX_BYTES) + HEADER_BYTES, 2 ** 31 - 1);
+/** A topic that holds copies takes the largest record that their topics do, with weir's two headers. */
+export async function withRoomForCopies(topic: NewTopic, originals: readonly string[], log: Log): Promise<NewTopic> {
+  const configs = await Promise.all(originals.map((name) => readableConfig(log, name)));
+  const largest = Math.max(...configs.map((config) => Number(config[MAX_BYTES] ?? DEFAULT_MAX_BYTES)));
+  const maxBytes = Math.min(largest + HEADER_BYTES, 2 ** 31 - 1);
   return { ...topic, config: { ...topic.config, [MAX_BYTES]: String(maxBytes) } };
 }
 

@@ -4,6 +4,7 @@ import type { Origin } from '../../core/record.js';
 import { EmbeddedCluster } from '../../log/embedded/cluster.js';
 import { describeOrigin } from '../../runtime/bad-record.js';
 import type { Graph } from '../../topology/graph.js';
+import { pinnedPatterns } from '../../topology/topic-pattern.js';
 import { inletsOf, type InputFlags, openLanes, progressOf } from '../input/lanes.js';
 import { Loader } from '../input/loader.js';
 import { merge } from '../input/merge.js';
@@ -48,7 +49,12 @@ async function runGraph(graph: Graph, { flags, settings, logger, print }: Invoca
   let placeOf = describeOrigin;
   const app = new Instance(
     graph,
-    { partitions: 1, ...appSettings(settings), slot: undefined },
+    {
+      partitions: 1,
+      ...appSettings(settings),
+      topicNames: { ...pinnedPatterns(graph), ...settings.topicNames },
+      slot: undefined,
+    },
     settings.logLevel === 'debug' ? logger : withoutChatter(logger),
     {
       log: cluster.connect(),

@@ -11,8 +11,8 @@ import {
   type WindowSource,
 } from './window-keys.js';
 
-/** What V8 needs beside the bytes, for a row and for the writes that it becomes in the store. */
-const ROW_BYTES = 400;
+/** What V8 needs beside the bytes, for a row or for the write that it becomes, and for a new one's place in the indexes. */
+const [ROW_BYTES, INDEX_BYTES] = [200, 160];
 /** For a change in the journal, which keeps the old value. */
 const NOTE_BYTES = 64;
 
@@ -25,15 +25,26 @@ export class FreshRow implements WindowRow {
   declare readonly second: number;
   declare value: Payload;
   declare timestamp: number;
+  /** False if the store has the row, with an older value. */
+  declare readonly isNew: boolean;
   readonly #format: SuffixFormat;
   #bytes: ByteString | undefined;
 
-  constructor(key: ByteString, time: number, second: number, value: Payload, timestamp: number, format: SuffixFormat) {
+  constructor(
+    key: ByteString,
+    time: number,
+    second: number,
+    value: Payload,
+    timestamp: number,
+    isNew: boolean,
+    format: SuffixFormat,
+  ) {
     this.key = key;
     this.time = time;
     this.second = second;
     this.value = value;
     this.timestamp = timestamp;
+    this.isNew = isNew;
     this.#format = format;
   }
 
@@ -54,6 +65,10 @@ function isEarlier(a: FreshRow, b: FreshRow): boolean {
   return one.length === other.length ? a.second < b.second : a.bytes < b.bytes;
 }
 
+function weigh({ key, value, isNew }: FreshRow): number {
+  return ROW_BYTES + key.length + value.length + (isNew ? INDEX_BYTES + 2 * key.length : 0);
+}
+
 /** How many of a key's rows are before a place. */
 function rank(rows: readonly FreshRow[], time: number, second: number): number {
   let [low, high] = [0, rows.length];
@@ -66,7 +81,7 @@ function rank(rows: readonly FreshRow[], time: number, second: number): number {
   return low;
 }
 
-/** The rows of a window or session store that were made since the last seal. They are objects in memory, and nowhere else. */
+/** The rows of a window or session store that were made or changed since the last seal, as objects. Only new ones are kept by time. */
 export class FreshWindows implements WindowSource, Undoable<FreshRow, Payload | boolean, number> {
   /** About how much memory they take. */
   bytes = 0;
@@ -91,8 +106,14 @@ export class FreshWindows implements WindowSource, Undoable<FreshRow, Payload | 
   }
 
   /** By time and then by their bytes. */
-  all(): FreshRow[] {
+  added(): FreshRow[] {
     return this.#byTime.all();
+  }
+
+  changed(): FreshRow[] {
+    const changed: FreshRow[] = [];
+    for (const rows of this.#byKey.values()) for (const row of rows) if (!row.isNew) changed.push(row);
+    return changed;
   }
 
   from(place: Timed, limit: number): FreshRow[] {
@@ -170,8 +191,8 @@ export class FreshWindows implements WindowSource, Undoable<FreshRow, Payload | 
     const rows = this.#rowsOf(row.key);
     if (rows === undefined) this.#byKey.set(row.key, (this.#lastRows = [row]));
     else insertAt(rows, rank(rows, row.time, row.second), row);
-    this.#byTime.add(row);
-    this.bytes += ROW_BYTES + 3 * row.key.length + row.value.length;
+    if (row.isNew) this.#byTime.add(row);
+    this.bytes += weigh(row);
   }
 
   #leave(row: FreshRow): void {
@@ -182,8 +203,8 @@ export class FreshWindows implements WindowSource, Undoable<FreshRow, Payload | 
       this.#byKey.delete(row.key);
       this.#lastRows = undefined;
     }
-    this.#byTime.delete(row);
-    this.bytes -= ROW_BYTES + 3 * row.key.length + row.value.length;
+    if (row.isNew) this.#byTime.delete(row);
+    this.bytes -= weigh(row);
   }
 
   #change(row: FreshRow, value: Payload, timestamp: number): void {

@@ -107,9 +107,11 @@ export class StoredWindows extends StoredWindowReader {
     this.times.delete(readInt64Part(row, row.length - this.format.length), row);
   }
 
-  /** Deletes the earliest rows while their times pass the test. It stops soon after `enough`. */
-  deleteWhile(test: (time: number) => boolean, enough: number, timestamp: number): void {
-    for (const { key: row } of this.times.takeWhile(test, enough)) this.#drop(row, timestamp);
+  /** Deletes and gives the earliest rows, while their times pass the test. It stops soon after `enough`. */
+  deleteWhile(test: (time: number) => boolean, enough: number, timestamp: number): ByteString[] {
+    const rows = this.times.takeWhile(test, enough).map(({ key }) => key);
+    for (const row of rows) this.#drop(row, timestamp);
+    return rows;
   }
 
   #drop(row: ByteString, timestamp: number): void {

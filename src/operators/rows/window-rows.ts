@@ -16,8 +16,8 @@ import {
 } from './window-keys.js';
 
 /**
- * A task's rows of a window or session store. A new row stays in memory until the seal, and then enters the store and its
- * indexes with all the others at once. So one that expires or is replaced before then, as most do in a backlog, never
+ * A task's rows of a window or session store. What is written stays in memory until the seal, and then enters the store and
+ * its indexes at once. So a row that expires or is replaced before then, as most do in a backlog, never
  * reaches an index, the changelog or the disk.
  */
 export class WindowRows implements WindowSource, RowReader, Timeline, WriteBuffer {
@@ -46,7 +46,15 @@ export class WindowRows implements WindowSource, RowReader, Timeline, WriteBuffe
     const fresh = this.#fresh.within(key, range);
     if (range.past === undefined && !this.#mayBeStored(range.from, range.to)) return fresh;
     const stored = this.#stored.within(key, range);
-    return stored.length === 0 ? fresh : fresh.length === 0 ? stored : mergeRows(stored, fresh, range);
+    return stored.length === 0
+      ? fresh
+      : fresh.length === 0
+        ? stored
+        : mergeRows(
+            stored.filter(({ time, second }) => !this.#fresh.find(key, time, second)),
+            fresh,
+            range,
+          );
   }
 
   get(row: ByteString): WindowRow | undefined {
@@ -55,7 +63,11 @@ export class WindowRows implements WindowSource, RowReader, Timeline, WriteBuffe
   }
 
   scan(range: KeyRange): Scan {
-    const all = this.#fresh.all().map(({ bytes, value, timestamp }) => ({ key: bytes, value, timestamp }));
+    const all = [...this.#fresh.changed(), ...this.#fresh.added()].map(({ bytes, value, timestamp }) => ({
+      key: bytes,
+      value,
+      timestamp,
+    }));
     return mergedScan(this.#store.scan(range), [{ all }], range);
   }
 
@@ -77,26 +89,30 @@ export class WindowRows implements WindowSource, RowReader, Timeline, WriteBuffe
   /** For a row that it does not have. */
   add(key: ByteString, time: number, second: number, value: Payload, timestamp: number): WindowRow {
     this.#store.check(key, value, timestamp, this.#format.length);
-    const row = new FreshRow(key, time, second, value, timestamp, this.#format);
+    const row = new FreshRow(key, time, second, value, timestamp, true, this.#format);
     this.#fresh.add(row);
     return row;
   }
 
   set(row: WindowRow, value: Payload, timestamp: number): void {
-    if (!(row instanceof FreshRow)) return this.#store.put(row.bytes, value, timestamp);
     this.#store.check(row.key, value, timestamp, this.#format.length);
-    this.#fresh.set(row, value, timestamp);
+    if (row instanceof FreshRow) this.#fresh.set(row, value, timestamp);
+    else this.#fresh.add(new FreshRow(row.key, row.time, row.second, value, timestamp, false, this.#format));
   }
 
   delete(row: WindowRow, timestamp: number): void {
     if (row instanceof FreshRow) this.#fresh.delete(row);
-    else this.#stored.delete(row.bytes, timestamp);
+    if (!(row instanceof FreshRow && row.isNew)) this.#stored.delete(row.bytes, timestamp);
   }
 
   /** Deletes the earliest rows while their times pass the test. It stops soon after `enough`. */
   deleteWhile(test: (time: number) => boolean, enough: number, timestamp: number): void {
-    if (test(this.#stored.times.earliest)) return this.#stored.deleteWhile(test, enough, timestamp);
     const fresh = this.#fresh;
+    for (const row of test(this.#stored.times.earliest) ? this.#stored.deleteWhile(test, enough, timestamp) : []) {
+      const { time, second } = this.#format.read(row);
+      const changed = fresh.find(row.slice(0, -this.#format.length), time, second);
+      if (changed !== undefined) fresh.delete(changed);
+    }
     for (let left = enough; left > 0 && fresh.first !== undefined && test(fresh.first.time); left--)
       fresh.delete(fresh.first);
   }
@@ -106,10 +122,10 @@ export class WindowRows implements WindowSource, RowReader, Timeline, WriteBuffe
   }
 
   flush(): void {
-    const rows = this.#fresh.all();
-    if (rows.length === 0) return;
-    this.#stored.addAll(rows);
-    this.#storedUpTo = Math.max(this.#storedUpTo, rows.at(-1)!.time);
+    if (this.bytes === 0) return;
+    for (const { bytes, value, timestamp } of this.#fresh.changed()) this.#store.put(bytes, value, timestamp);
+    this.#stored.addAll(this.#fresh.added());
+    this.#storedUpTo = Math.max(this.#storedUpTo, this.#fresh.last?.time ?? -Infinity);
     this.#fresh.clear();
   }
 

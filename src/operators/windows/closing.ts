@@ -8,6 +8,7 @@ import type { Mark, Scope } from '../operator.js';
 import type { Punctuator } from '../punctuator.js';
 
 const SKIP_AT_ONCE = 1000;
+const READ_AHEAD = 128;
 
 export interface Finals {
   readonly clock: EventClock;
@@ -34,6 +35,10 @@ export class Closing implements Punctuator, Undoable {
   #from: ByteString | undefined;
   /** No row that is not done has a lower time. */
   #next = -Infinity;
+  /** The next rows that are not done, last first. They have closed, and so stay as they are. */
+  #ahead: Timed[] = [];
+  /** Sessions close one by one, and other windows many at once. */
+  #batch = 2;
 
   constructor(times: Timeline, finals: Finals, scope: Scope) {
     this.#times = times;
@@ -72,10 +77,11 @@ export class Closing implements Punctuator, Undoable {
     if (this.#time.value >= Math.max(0, this.#finals.open())) return this.#rewind();
     const row = this.#first();
     this.#next = row?.time ?? Infinity;
-    if (row === undefined || !this.due()) return undefined;
+    if (row === undefined || !this.due()) return void (this.#ahead = []);
     if (row.time !== this.#time.value) this.#count.set(0);
     this.#time.set(row.time);
     this.#from = justAfter(row.key);
+    this.#ahead.pop();
     if (!this.#finals.isWindow(row.key)) return undefined;
     this.#count.set(this.#count.value + 1);
     this.#scope.savepoint();
@@ -84,12 +90,18 @@ export class Closing implements Punctuator, Undoable {
 
   undo(): void {
     this.#from = undefined;
+    this.#ahead = [];
     this.#next = -Infinity;
   }
 
   /** Of the rows that are not done. */
   #first(): Timed | undefined {
-    return this.#times.from(this.#time.value, (this.#from ??= this.#resume()), 1)[0];
+    if (this.#ahead.length > 0) return this.#ahead.at(-1);
+    const rows = this.#times.from(this.#time.value, (this.#from ??= this.#resume()), this.#batch);
+    const open = this.#finals.open();
+    this.#ahead = rows.filter(({ time }) => time < open).reverse();
+    this.#batch = this.#ahead.length === this.#batch ? Math.min(READ_AHEAD, 4 * this.#batch) : 2;
+    return rows[0];
   }
 
   /** The end of the input has closed a window that was ahead, and the clock has come back from there. */
@@ -97,6 +109,7 @@ export class Closing implements Punctuator, Undoable {
     this.#time.set(Math.max(-1, this.#finals.open() - 1));
     this.#count.set(Number.MAX_SAFE_INTEGER);
     this.#from = undefined;
+    this.#ahead = [];
   }
 
   /** Rows of this time expire only once all are done, and then there are too few left to count to the end. */

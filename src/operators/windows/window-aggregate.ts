@@ -128,8 +128,11 @@ function timeOfJoined(node: WindowAggregateNode, scope: Scope): () => number {
     clock: scope.time.clockOf(other.id),
     longer: Math.max(0, lifespanIn(other).longest - lifespanIn(node).longest),
   }));
-  const own = clocks[0]!.clock;
-  return clocks.length === 1 ? () => own.now : () => Math.min(...clocks.map(({ clock, longer }) => clock.now - longer));
+  return () => {
+    let time = Infinity;
+    for (let i = 0; i < clocks.length; i++) time = Math.min(time, clocks[i]!.clock.now - clocks[i]!.longer);
+    return time;
+  };
 }
 
 function joinedWith({ id, stores: [own] }: WindowAggregateNode, nodes: readonly Node[]): WindowAggregateNode[] {

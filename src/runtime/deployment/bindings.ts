@@ -1,3 +1,4 @@
+import { crc32 } from 'node:zlib';
 import { quote, WeirError } from '../../core/errors.js';
 import type { TopicSpec } from '../../topology/node.js';
 import type { Plan } from '../../topology/plan.js';
@@ -29,9 +30,14 @@ const VERBS = {
 };
 
 export function bindingsOf(plan: Plan, settings: Naming & Partial<Pick<RuntimeSettings, 'onError'>>): Binding[] {
+  // A pattern stands for its topics, whichever those are, and its text must fit `acceptChanges`.
+  const boundName = (spec: TopicSpec): string =>
+    spec.pattern && !settings.topics.has(spec.name)
+      ? `${spec.name}.pattern-${crc32(String(spec.pattern))}`
+      : topicName(spec, settings);
   const bound = (role: Binding['role'], specs: readonly TopicSpec[]): Binding[] =>
-    [...new Set(specs)]
-      .flatMap((spec) => (spec.internal ? [] : { role, name: spec.name, topic: topicName(spec, settings) }))
+    [...new Set(specs.map((spec) => spec.matches ?? spec))]
+      .flatMap((spec) => (spec.internal ? [] : { role, name: spec.name, topic: boundName(spec) }))
       .sort((a, b) => (a.topic < b.topic ? -1 : 1));
   const { onError } = settings;
   const inputs = plan.stages.flatMap((stage) => stage.inputs);

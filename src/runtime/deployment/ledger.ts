@@ -19,6 +19,8 @@ export interface KnownTopic {
   /** By its name on the cluster. */
   readonly topic: string;
   readonly id?: string;
+  /** Of an input that is read through a pattern. */
+  readonly matched?: true;
   /** Of an input: the partitions for which the group has had an offset. */
   readonly read?: readonly number[];
   /** Of an input: the partitions whose next owner is to set their offset, whatever the group has. */

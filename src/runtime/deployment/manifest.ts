@@ -101,7 +101,8 @@ export function internalName(topic: string): string {
 export function manifestOf(plan: Plan, counts: ReadonlyMap<string, number>, naming: Naming): Manifest {
   const derived = derivedStores(plan);
   const feeds = feedsOf(plan);
-  const nameOf = (spec: TopicSpec): string => (spec.internal ? internalName(localName(spec)) : topicName(spec, naming));
+  const nameOf = (spec: TopicSpec): string =>
+    spec.internal ? internalName(localName(spec)) : topicName(spec.matches ?? spec, naming);
   const from = (target: StoreSpec | TopicSpec): Feeds =>
     Object.fromEntries([...feeds(target)].map(([spec, paths]) => [nameOf(spec), paths]));
   const stores = plan.stages.flatMap(({ stores, inputs, nodes }) => {

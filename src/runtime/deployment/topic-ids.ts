@@ -1,6 +1,8 @@
 import { quote, WeirError } from '../../core/errors.js';
 import type { Log } from '../../log/log.js';
+import type { Environment } from '../environment.js';
 import type { Deployment } from './deployment.js';
+import { findMatches } from './matches.js';
 
 /** Throws `WEIR_TOPICS_CHANGED` if a topic or a changelog is no longer the one that was deployed. */
 export async function requireSameTopics(
@@ -16,6 +18,21 @@ export async function requireSameTopics(
     // A broker that has only just started may know of fewer partitions, or of no such topic.
     if (now[i] && now[i].id !== id) throw topicsChanged(name, 'has been recreated');
     if (now[i] && orGrown && now[i].partitions > partitions) throw topicsChanged(name, 'has grown');
+  }
+}
+
+/** Throws `WEIR_TOPICS_CHANGED` if a topic that matches a pattern has come or gone. */
+export async function requireSameMatches({
+  deployment,
+  log,
+  settings,
+}: Pick<Environment, 'deployment' | 'log' | 'settings'>): Promise<void> {
+  for (const [pattern, names] of await findMatches(deployment.graph, log, settings)) {
+    const read = deployment.plan.topics.flatMap(({ name, matches }) => (matches === pattern ? name : []));
+    const [now, before] = [new Set(names), new Set(read)];
+    const [added, gone] = [names.find((name) => !before.has(name)), read.find((name) => !now.has(name))];
+    if (added !== undefined) throw topicsChanged(added, 'is new');
+    if (gone !== undefined) throw topicsChanged(gone, 'has been deleted');
   }
 }
 

@@ -2,6 +2,7 @@ import { NO_HEADERS, type Origin, type RawRecord, type StreamRecord, withHeaders
 import { recordDecoder } from '../../operators/decode.js';
 import type { Moment } from '../../operators/event-time.js';
 import { editionIn, hasOrigin, originIn } from '../../operators/origin-header.js';
+import { topicName } from '../deployment/naming.js';
 import type { Allowance } from '../memory.js';
 import type { InputProgress } from '../offsets/offset-metadata.js';
 import { retryWhileUnavailable } from '../retry.js';
@@ -32,7 +33,7 @@ export class RepartitionInput extends Input {
     const { position, committed } = parts;
     this.#parts = parts;
     this.#decode = recordDecoder(this.spec);
-    this.#copied = this.spec.standsFor && parts.env.deployment.topic(this.spec.standsFor).name;
+    this.#copied = this.spec.standsFor && topicName(this.spec.standsFor, parts.env.settings);
     this.#sorter = new Sorter(position, committed.released ?? []);
     this.#next = committed.next ?? -1;
   }

@@ -4,7 +4,7 @@ import { isWeirError, reasonOf } from '../../core/errors.js';
 import type { Position } from '../../log/log.js';
 import type { TaskSpec } from '../deployment/deployment.js';
 import { carriedTopicName, type Naming } from '../deployment/naming.js';
-import { requireSameTopics } from '../deployment/topic-ids.js';
+import { requireSameMatches, requireSameTopics } from '../deployment/topic-ids.js';
 import type { Environment } from '../environment.js';
 import { retryWhileUnavailable } from '../retry.js';
 import { leastBudget } from '../memory.js';
@@ -64,10 +64,11 @@ function consumedBy({ spec: { inputs, partition }, progress }: Task, naming: Nam
   });
 }
 
-/** Rejects with `WEIR_TOPICS_CHANGED` once a topic or a changelog is no longer what was deployed. */
+/** Rejects with `WEIR_TOPICS_CHANGED` once a topic or a changelog is no longer what was deployed, or a pattern has other topics. */
 export async function watchTopics(env: Environment, signal: AbortSignal): Promise<never> {
   for (;;) {
     await retryWhileUnavailable(env, signal, () => requireSameTopics(env, { orGrown: true }));
+    await retryWhileUnavailable(env, signal, () => requireSameMatches(env));
     await sleep(env.clock, TOPIC_CHECK_MS, signal);
   }
 }

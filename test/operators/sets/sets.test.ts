@@ -10,6 +10,7 @@ import {
   sliding,
   string,
   topic,
+  topicsMatching,
   tumbling,
   windowed,
   windowStore,
@@ -266,7 +267,25 @@ describe('windows', () => {
   });
 });
 
+test('in a test, a pattern is one topic', async () => {
+  const orders = topicsMatching(/^orders\./g, { key: string(), value: json() });
+  const { app, read } = await start((_, builder) => builder.stream(orders).groupByKey().count({ name: 'n' }).to(out), {
+    partitions: 3,
+  });
+  await app.send(
+    orders,
+    [...'aba'].map((key) => ({ key, value: 1 })),
+  );
+  expect(Object.fromEntries(await read())).toEqual({ a: 2, b: 1 });
+});
+
 test.each([
+  ['a pattern that is text', () => topicsMatching('orders.*' as never, { value: json() }), 'a regular expression'],
+  [
+    'a table of a pattern',
+    building((_, builder) => builder.table(topicsMatching(/a/, { value: json() }), { name: 't' })),
+    'toTable',
+  ],
   ['a time zone that does not exist', () => calendar('day', { timeZone: 'Europe/Berln' }), 'is "Europe/Berln"'],
   ['no time zone', () => calendar('day', {} as never), 'The option timeZone'],
   ['an hour', () => calendar('hour' as never, { timeZone: 'UTC' }), 'use tumbling()'],

@@ -1,5 +1,5 @@
 // distinct, countDistinct, top, calendar windows and groupByWindow in one topology, with a plain model of it.
-import { calendar, defineTopology, hopping, json, nullable, string, topic } from 'weir-streams';
+import { calendar, defineTopology, hopping, json, nullable, session, sliding, string, topic } from 'weir-streams';
 import { assertSameByKey, replay } from '../../faults/by-key.js';
 
 const HOUR = 3_600_000;
@@ -20,6 +20,8 @@ const outputs = Object.fromEntries(
     'best',
     'daily-ids',
     'hopping-ids',
+    'session-ids',
+    'sliding-ids',
     'busiest',
     'row-ids',
     'best-rows',
@@ -44,6 +46,10 @@ export const topology = defineTopology('sets', (builder) => {
     .windowedBy(calendar('day', { timeZone: 'Europe/Berlin' }))
     .countDistinct({ name: 'daily-ids', of, emit: 'close' })
     .to(outputs['daily-ids']);
+  for (const windows of [session('5h'), sliding('12h')]) {
+    const name = `${windows.kind}-ids`;
+    grouped.windowedBy(windows).countDistinct({ name, of, emit: 'close' }).to(outputs[name]);
+  }
   const hoppingIds = grouped
     .windowedBy(hopping('12h', { every: '6h', offset: '1h' }))
     .countDistinct({ name: 'hopping-ids', of, emit: 'close' });
@@ -130,6 +136,17 @@ export async function check(input, output, final = false) {
       });
   const sorted = (records) => records.map(({ key: { key, start, end }, value }) => ({ key: [key, start, end], value }));
   await same('daily-ids', idsIn(MIDNIGHTS.slice(1).map((end, i) => ({ start: MIDNIGHTS[i], end }))), sorted);
+  // Which windows these are is tested elsewhere.
+  for (const name of ['session-ids', 'sliding-ids']) {
+    const inside = ({ key, start, end }) =>
+      stream.flatMap((one) => (one.key === key && one.value.at >= start && one.value.at <= end ? one.value : []));
+    const windows = unique((await output(outputs[name])).map(({ key }) => key));
+    await same(
+      name,
+      windows.map((key) => ({ key, value: countIds(inside(key)) })),
+      sorted,
+    );
+  }
   const starts = Array.from({ length: 24 }, (_, i) => Date.UTC(1980, 8, 26, 1) + i * 6 * HOUR);
   const hops = idsIn(starts.map((start) => ({ start, end: start + 12 * HOUR })));
   await same('hopping-ids', hops, sorted);

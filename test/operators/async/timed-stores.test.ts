@@ -1,0 +1,47 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { expect, onTestFinished, test } from 'vitest';
+import { defineTopology, json, string, versionedStore, windowStore } from 'weir-streams';
+import { testApp } from 'weir-streams/testing';
+import { silentLogger } from '../../../src/core/logger.js';
+import { byKey } from '../../faults/by-key.js';
+import { Random } from '../../faults/random.js';
+import { inputOf, model, readings, seen, topology } from './timed-stores.js';
+
+test.each([1, 3])(
+  'concurrent calls find in timed stores what calls in turn would (%i partitions)',
+  async (partitions) => {
+    const deps = { pause: (ms) => sleep(ms / 20) };
+    const app = await testApp(topology, { partitions, deps, onError: 'skip', logger: silentLogger });
+    onTestFinished(() => app.stop());
+    const records = inputOf(new Random(partitions), 400).map(({ key, value }) => ({ key, value }));
+    await app.send(readings, records.slice(0, 200));
+    await app.crash({ wipeState: true });
+    await app.send(readings, records.slice(200));
+    expect(byKey(await app.read(seen))).toEqual(byKey(model(records)));
+  },
+);
+
+const windows = windowStore('windows', { key: string(), value: json(), size: 10, retention: 100 });
+const versions = versionedStore('versions', { key: string(), value: json(), history: 100 });
+
+test.each([
+  ['reads a window', windows, (store) => store.get('other', 0)],
+  ['fetches windows', windows, (store) => store.fetch('other')],
+  ['writes a window', windows, (store) => store.put('other', 0, 1)],
+  ['scans windows', windows, (store) => store.entries().toArray()],
+  ['reads a version', versions, (store) => store.get('other')],
+  ['writes a version', versions, (store) => store.put('other', 1)],
+])('a concurrent call that %s of another key is refused', async (_, store, use) => {
+  const touching = () => ({ transform: async (_, context) => void (await use(context.store(store))) });
+  const app = await testApp(
+    defineTopology('t', (builder) =>
+      builder
+        .stream(readings)
+        .transformValues(touching, { stores: [store], concurrency: 2 })
+        .to(seen),
+    ),
+    { logger: silentLogger },
+  );
+  onTestFinished(() => app.stop());
+  await expect(app.send(readings, [{ key: 'own', value: { at: 5 } }])).rejects.toThrow('WEIR_OTHER_KEY');
+});

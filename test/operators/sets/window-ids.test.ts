@@ -1,0 +1,84 @@
+import { expect, onTestFinished, test } from 'vitest';
+import { bytes, defineTopology, json, nullable, session, sliding, string, topic } from 'weir-streams';
+import { testApp } from 'weir-streams/testing';
+import { byKey, replay } from '../../faults/by-key.js';
+import { Random } from '../../faults/random.js';
+
+const input = topic('in', { key: string(), value: json() });
+const [counted, listed] = ['counted', 'listed'].map((name) => topic(name, { key: json(), value: nullable(json()) }));
+const members = topic('t-ids-members-changelog', { key: bytes(), value: nullable(bytes()) });
+
+/** Counts ids, and beside that keeps them all in a list, which needs no cleverness. */
+async function start(windows, partitions = 1) {
+  const topology = defineTopology('t', (builder) => {
+    const grouped = builder
+      .stream(input)
+      .groupBy(({ group }) => group, { name: 'groups' })
+      .windowedBy(windows);
+    const union = (ids, more) => [...new Set([...ids, ...more])].filter((id) => id !== null);
+    grouped.countDistinct({ name: 'ids', of: ({ id }) => id }).to(counted);
+    grouped
+      .aggregate({
+        name: 'lists',
+        initial: [],
+        add: (ids, { id }) => union(ids, [id]),
+        ...(windows.gap && { merge: union }),
+      })
+      .mapValues((ids) => ids.length)
+      .to(listed);
+  });
+  const app = await testApp(topology, { partitions });
+  onTestFinished(() => app.stop());
+  return app;
+}
+
+test.each(
+  [session(6, { grace: 0 }), session(3, { grace: 25 }), sliding(8, { grace: 0 }), sliding(3, { grace: 25 })].flatMap(
+    (windows) => [1, 3].map((partitions) => ({ ...windows, windows, partitions })),
+  ),
+)(
+  'ids in $kind windows with a grace of $grace are those of a list, in disorder and with late records ($partitions partitions)',
+  async ({ windows, partitions }) => {
+    const random = new Random(windows.grace + partitions);
+    const app = await start(windows, partitions);
+    let now = 40;
+    for (let round = 0; round < 6; round++) {
+      const records = Array.from({ length: 150 }, (_, i) => ({
+        key: `k${i}`,
+        value: { group: random.pick(['a', 'b']), id: random.pick([null, 1, 2, 3, 4, 5]) },
+        timestamp: (now += random.int(0, 5)) - (random.chance(0.4) ? random.int(0, 35) : 0),
+      }));
+      await app.send(input, records);
+      if (round % 2) await app.crash({ wipeState: true });
+    }
+    const expected = byKey(await app.read(listed));
+    expect(expected.size).toBeGreaterThan(200);
+    expect(byKey(await app.read(counted))).toEqual(expected);
+
+    await app.send(input, [{ key: 'k', value: { group: 'a', id: null }, timestamp: now + 1000 }]);
+    expect(replay((await app.read(members)).map(({ key, value }) => ({ key: key.toString('hex'), value }))).size).toBe(
+      0,
+    );
+  },
+);
+
+test('large sessions that share ids merge, again and again', async () => {
+  const topology = defineTopology('t', (builder) => {
+    builder
+      .stream(input)
+      .groupByKey()
+      .windowedBy(session(10, { grace: 1000 }))
+      .countDistinct({ name: 'ids', of: (id) => id, emit: 'close' })
+      .to(counted);
+  });
+  const app = await testApp(topology);
+  onTestFinished(() => app.stop());
+  const ids = (from, to, timestamp) =>
+    Array.from({ length: to - from }, (_, i) => ({ key: 'a', value: from + i, timestamp }));
+  await app.send(input, [...ids(0, 1200, 0), ...ids(600, 1700, 20), ...ids(1000, 4000, 40), ...ids(3990, 4010, 60)]);
+  await app.send(input, [...ids(0, 1, 10), ...ids(5000, 5001, 30), ...ids(0, 1, 50), ...ids(0, 4020, 5)]);
+  await app.crash({ wipeState: true });
+  await app.finish();
+  expect((await app.read(counted)).map(({ key, value }) => [key.start, key.end, value])).toEqual([[0, 60, 4021]]);
+  expect(replay((await app.read(members)).map(({ key, value }) => ({ key: key.toString('hex'), value }))).size).toBe(0);
+});
