@@ -86,6 +86,7 @@ const workloads = {
       emit: 'commit',
     }),
   hopping: (events) => countByJob(events, hopping('1h', { every: '15m', grace: 0 })),
+  'open-windows': (events) => countByJob(events, hopping('1h', { every: '15m', grace: '3650d' })),
   sessions: (events) => countByJob(events, session('10m', { grace: 0 })),
   'stream-join': (events) =>
     events

@@ -151,7 +151,10 @@ export const MEASUREMENTS = {
     ]),
   ),
   ...Object.fromEntries(
-    ['hopping', 'sessions', 'stream-join'].map((workload) => [workload, { workload, measure: throughput }]),
+    ['hopping', 'open-windows', 'sessions', 'stream-join'].map((workload) => [
+      workload,
+      { workload, measure: throughput },
+    ]),
   ),
   ...Object.fromEntries(
     Object.keys(QUERIES).map((number) => [

@@ -114,6 +114,7 @@ export const WORKLOADS = {
         JSON.stringify({ count: count(event.jobId), last: event }),
   },
   hopping: { keyField: 'jobId', row: windowOf, rules: hopping },
+  'open-windows': { keyField: 'jobId', row: windowOf, rules: hopping },
   sessions: { keyField: 'jobId', row: windowOf, rules: sessions },
   'stream-join': { keyField: 'jobId', unordered: true, rules: streamJoin },
   'random-reads': { keyField: 'jobId', rules: randomReads },

@@ -2,6 +2,7 @@ import { DEFAULT_AHEAD_MS } from '../app/settings/defaults.js';
 import { WeirError } from '../core/errors.js';
 import type { Pending } from '../core/pending.js';
 import { deadLetterTopic, missingDeadLetters, prepareSerdes, topicsWithRules } from '../admin/topics/prepare-topics.js';
+import { requireMatches } from '../runtime/deployment/matches.js';
 import { topicName } from '../runtime/deployment/naming.js';
 import { unknownTopics } from '../admin/topics/required-topics.js';
 import { usersTopics } from '../topology/plan.js';
@@ -20,6 +21,7 @@ const SEND_BYTES = 2 * 1024 * 1024;
 export function send(invocation: Invocation<InputFlags>): Promise<void> {
   return withCluster(invocation, async (target) => {
     const { flags, logger } = invocation;
+    requireMatches(target.graph, target.settings);
     const lanes = await openLanes(flags, inletsOf(target.graph), invocation.settings.topicNames);
     const inlets = [...new Set(lanes.flatMap((lane) => lane.inlets))];
     // The topology's own policy is for records that are in Kafka already. A file can still be mended.

@@ -1,3 +1,4 @@
+import { crc32 } from 'node:zlib';
 import { expect, onTestFinished, test } from 'vitest';
 import { defineTopology, json, nullable, string, topic, topicsMatching, tumbling } from 'weir-streams';
 import { topicsWithRules } from '../../src/admin/topics/prepare-topics.js';
@@ -98,4 +99,31 @@ test('a pattern that matches nothing, or a topic that is read by name too, is re
   const topology = defineTopology('both', (builder) => builder.stream(both).forEach(() => {}));
   const app = assembleApp(topology, { appId, logger: silentLogger }, { log: connectTo(brokers()), temporary: true });
   await expect(app.start()).rejects.toThrow('narrow the pattern');
+});
+
+test('a topic that is made again is read from its start, and the backlog of another pattern can be skipped', async () => {
+  const { appId, log, fill, start, read } = await shop(topicOf);
+  const run = async (options) => {
+    const app = await start(options);
+    await app.caughtUp();
+    await app.stop();
+  };
+  const [first, second] = ['a', 'b'].map((name) => new RegExp(`^${appId}\\.${name}`));
+  await Promise.all([fill('a', 2, 10), fill('b', 2, 100)]);
+  await run({ pattern: first });
+  await log.deleteTopics([`${appId}.a`]);
+  await expect.poll(async () => (await log.listTopics()).includes(`${appId}.a`)).toBe(false);
+  await fill('a', 2, 14);
+  await run({ pattern: first });
+  const acceptChanges = [`orders.pattern-${crc32(String(second))}`];
+  await run({ pattern: second, acceptChanges, offsetReset: 'latest' });
+  await fill('b', 2, 3);
+  await run({ pattern: second });
+  expect(tally(await read())).toEqual({ a: 24, b: 3 });
+}, 60_000);
+
+test("a topic that may be the user's or an earlier sink's is refused", async () => {
+  const { appId, log, start } = await shop(topicOf);
+  await log.createTopics([{ name: `${appId}-web-source`, partitions: 1 }]);
+  await expect(start()).rejects.toThrow('named like one that this application keeps');
 });

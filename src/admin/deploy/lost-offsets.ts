@@ -1,6 +1,6 @@
 import { quote, WeirError } from '../../core/errors.js';
 import type { Log, TopicInfo } from '../../log/log.js';
-import type { Move } from '../../runtime/deployment/bindings.js';
+import { boundName, type Move } from '../../runtime/deployment/bindings.js';
 import { type KnownTopic, knownTopic, type Ledger, lossName } from '../../runtime/deployment/ledger.js';
 import { topicName } from '../../runtime/deployment/naming.js';
 import { localName } from '../../topology/names.js';
@@ -41,15 +41,18 @@ export async function reviewInputs(
     const all = Array.from({ length: counts.get(localName(spec))! }, (_, partition) => partition);
     const replacement = known && replacementOf(known, info, spec.internal !== undefined);
     const lost = replacement ? all : await withoutOffsets(log, settings.appId, topic, known?.read ?? []);
-    if (lost.length > 0) {
+    // A pattern's topics come and go, and one that comes back has only new records.
+    const isBack = Boolean(replacement && spec.matches);
+    if (lost.length > 0 && !isBack) {
       const partitions = `${lost.length === 1 ? 'partition' : 'partitions'} ${lost.join(', ')} of ${quote(topic)}`;
       losses.push({ topic, description: replacement ?? `the group has no offset left for ${partitions}` });
     }
-    const skipsBacklog = !known && to === 'latest' && moves.some((move) => move.to.includes(topic));
+    const skipsBacklog = !known && to === 'latest' && moves.some((move) => move.to.includes(boundName(spec, settings)));
     const reset = skipsBacklog ? all : lost;
     const { read = [], resets = [], placed } = (replacement ? undefined : known) ?? {};
-    const skipped =
+    const unread =
       !known && info && startsAtEnd(spec, plan, isKnown) ? await withoutOffsets(log, settings.appId, topic, all) : [];
+    const [rewound, skipped] = to === 'latest' && info && !isBack ? [[], [...reset, ...unread]] : [reset, unread];
     // Fixed here, so that nothing is skipped that comes after the start.
     const ends =
       skipped.length === 0
@@ -60,7 +63,7 @@ export async function reviewInputs(
           );
     const pending = [
       ...resets,
-      ...reset.map((partition) => ({ partition, to }) as const),
+      ...rewound.map((partition) => ({ partition, to: 'earliest' }) as const),
       ...skipped.map((partition, at) => ({ partition, to: ends[at]! })),
     ];
     topics.push({

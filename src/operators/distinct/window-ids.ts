@@ -13,6 +13,8 @@ import type { WindowFold, WindowPart } from '../windows/rule.js';
 import { type SeenRows, seenRows } from './seen-rows.js';
 import { SessionIds } from './session-ids.js';
 
+const WINDOWS_PER_ROW = 16;
+
 export interface WindowIds {
   /** They expire as the windows of their times do. */
   readonly rows: TimedRows;
@@ -24,20 +26,19 @@ type Gain = (start: number, end: number, current?: WindowPart, later?: WindowPar
 type Noting = (key: ByteString, id: ByteString | null, timestamp: number) => Gain;
 
 export function windowIds(
-  { id, windows, members, stores: [counts] }: WindowAggregateNode,
+  { windows, members, stores: [counts] }: WindowAggregateNode,
   spec: StoreSpec,
   scope: Scope,
 ): WindowIds {
   const { idOf } = members as MemberRule & { kind: 'distinct' };
   const { encodeKey } = codecOf(counts.key);
   const { encodeExact, decode } = codecOf(counts.value);
-  const clock = scope.time.clockOf(id);
   const rows = windows.kind === 'session' ? new SessionIds(scope.store(spec), scope.journal) : seenRows(spec, scope);
   const noting =
     rows instanceof SessionIds
       ? inSessions(rows)
       : windows.kind === 'sliding'
-        ? inSliding(rows, () => clock.now - windows.size - windows.grace - 2)
+        ? inSliding(rows, WINDOWS_PER_ROW * (windows.size + 1))
         : inGrid(rows);
   const countIn = (part: WindowPart | undefined): number => (part ? (decode(part.value) as number) : 0);
   return {
@@ -60,31 +61,33 @@ function inGrid(seen: SeenRows): Noting {
     Number(id !== null && seen.add(memberBytes(key, int64Part(start) + id), start, timestamp));
 }
 
+/** From the start of one sliding window to that of another. */
+type Stretch = [from: number, to: number];
+
 /**
- * A row for each id, with the stretches of starts whose windows have it, also those that are yet to be made. A record enters
- * its windows in order, so its own stretch is from the first of them to its timestamp. No record enters one before `oldest`.
+ * For each id, the stretches of starts whose windows have it, also those that are yet to be made. They are kept in a row for
+ * each `span` of time that they touch, so that no row grows with the grace.
  */
-function inSliding(seen: SeenRows, oldest: () => number): Noting {
+function inSliding(seen: SeenRows, span: number): Noting {
+  /** Gives what the row had before. */
+  function note(row: ByteString, own: Stretch, timestamp: number): Stretch[] {
+    const [, ...bounds] = seen.get(row) ?? [0];
+    const before = bounds.flatMap((from, i): Stretch[] => (i % 2 === 0 ? [[from, bounds[i + 1]!]] : []));
+    const touches = ([from, to]: Stretch): boolean => from <= own[1] + 1 && to >= own[0] - 1;
+    const joined = [own, ...before.filter(touches)].flat();
+    const kept = [Math.min(...joined), Math.max(...joined), ...before.filter((one) => !touches(one)).flat()];
+    seen.put(row, [Math.max(...kept), ...kept], timestamp);
+    return before;
+  }
   return (key, id, timestamp) => {
     if (id === null) return () => 0;
-    const row = memberBytes(key, id);
-    const [, ...bounds] = seen.get(row) ?? [0];
-    const before = bounds.flatMap((from, i) => (i % 2 === 0 ? { from, to: bounds[i + 1]! } : []));
-    let isNoted = false;
+    let before: Stretch[] | undefined;
+    // A record enters its windows in order, so its own stretch is from the first of them to its timestamp.
     return (start) => {
-      if (!isNoted) {
-        const apart = before.filter(({ from, to }) => from > timestamp + 1 || to < start - 1);
-        const joined = [{ from: start, to: timestamp }, ...before.filter((one) => !apart.includes(one))];
-        const own = { from: Math.min(...joined.map(({ from }) => from)), to: Math.max(...joined.map(({ to }) => to)) };
-        const kept = [own, ...apart.filter(({ to }) => to >= oldest())];
-        seen.put(
-          row,
-          [Math.max(...kept.map(({ to }) => to)), ...kept.flatMap(({ from, to }) => [from, to])],
-          timestamp,
-        );
-        isNoted = true;
-      }
-      return before.some(({ from, to }) => from <= start && start <= to) ? 0 : 1;
+      before ??= [...new Set([start, timestamp].map((time) => time - (time % span)))].flatMap((first) =>
+        note(memberBytes(key, int64Part(first) + id), [start, timestamp], timestamp),
+      );
+      return before.some(([from, to]) => from <= start && start <= to) ? 0 : 1;
     };
   };
 }

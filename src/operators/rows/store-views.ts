@@ -17,6 +17,8 @@ export class StoreViews {
   lastSent: ((key: unknown) => unknown) | undefined;
   /** Set by a windowed aggregate: whether a row's time to expire has come. */
   expires: (() => boolean) | undefined;
+  /** The stream time of each node that uses a window or session store. Calls in flight make one lag behind another. */
+  readonly streamTimes: (() => number)[] = [];
 
   readonly #spec: StoreSpec;
   readonly #store: TaskStore;

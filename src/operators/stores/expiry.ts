@@ -12,7 +12,7 @@ export function tombstoneTime(now: number, scope: Pick<Scope, 'wallTime'>): numb
 export interface TimedRows {
   /** The lowest time, or Infinity. */
   readonly earliest: number;
-  /** Deletes some of the earliest rows, whose times pass the test: at least one, and not many more than `enough`. */
+  /** Called only once `earliest` passes the test. Deletes some of the rows that do, and not many more than `enough`. */
   deleteWhile(test: (time: number) => boolean, enough: number, timestamp: number): void;
 }
 

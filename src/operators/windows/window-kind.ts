@@ -39,16 +39,11 @@ export const windowKind: StoreKind = {
 /** The store of an aggregate has no time of its own: its operator expires it. */
 export function storeExpiry(spec: StoreSpec, scope: Scope): Punctuator[] {
   const { storageTime } = spec;
-  return storageTime === undefined
-    ? []
-    : [
-        expiry(
-          scope.views(spec).windows,
-          (time) => time + storageTime,
-          () => scope.streamTime(),
-          scope,
-        ),
-      ];
+  if (storageTime === undefined) return [];
+  const { windows, streamTimes } = scope.views(spec);
+  streamTimes.push(() => scope.streamTime());
+  const slowest = (): number => streamTimes.reduce((lowest, now) => Math.min(lowest, now()), Infinity);
+  return [expiry(windows, (time) => time + storageTime, slowest, scope)];
 }
 
 /** The lowest time that has not expired. */

@@ -29,15 +29,18 @@ const VERBS = {
   'dead-letters': 'sends dead letters to',
 };
 
+/** A pattern stands for its topics, whichever those are, and its text must fit `acceptChanges`. */
+export function boundName(topic: TopicSpec, naming: Naming): string {
+  const spec = topic.matches ?? topic;
+  return spec.pattern && !naming.topics.has(spec.name)
+    ? `${spec.name}.pattern-${crc32(String(spec.pattern))}`
+    : topicName(spec, naming);
+}
+
 export function bindingsOf(plan: Plan, settings: Naming & Partial<Pick<RuntimeSettings, 'onError'>>): Binding[] {
-  // A pattern stands for its topics, whichever those are, and its text must fit `acceptChanges`.
-  const boundName = (spec: TopicSpec): string =>
-    spec.pattern && !settings.topics.has(spec.name)
-      ? `${spec.name}.pattern-${crc32(String(spec.pattern))}`
-      : topicName(spec, settings);
   const bound = (role: Binding['role'], specs: readonly TopicSpec[]): Binding[] =>
     [...new Set(specs.map((spec) => spec.matches ?? spec))]
-      .flatMap((spec) => (spec.internal ? [] : { role, name: spec.name, topic: boundName(spec) }))
+      .flatMap((spec) => (spec.internal ? [] : { role, name: spec.name, topic: boundName(spec, settings) }))
       .sort((a, b) => (a.topic < b.topic ? -1 : 1));
   const { onError } = settings;
   const inputs = plan.stages.flatMap((stage) => stage.inputs);

@@ -10,7 +10,9 @@ import { type Naming, topicName } from './naming.js';
 export type MatchSettings = Naming & Partial<Pick<RuntimeSettings, 'onError'>>;
 
 /** What weir's own topics end in. Those of an earlier version of the topology may still be there. */
-const OWN_ENDING = /-(changelog|repartition|source|sink|manifest|rescale-\w+)$/;
+const OWN_ENDING = /-(changelog|repartition|manifest|rescale-\w+)$/;
+/** These may as well be the user's. */
+const DOUBTFUL_ENDING = /-(source|sink)$/;
 
 /** Those that `topicNames` has not given a topic. */
 export function openPatterns(graph: Graph, { topics }: Naming): TopicSpec[] {
@@ -22,7 +24,9 @@ export async function findMatches(graph: Graph, log: Log, settings: MatchSetting
   const patterns = openPatterns(graph, settings);
   if (patterns.length === 0) return new Map();
   const { appId, onError } = settings;
-  const written = graph.nodes.flatMap(({ writes = [] }) => writes.map((spec) => topicName(spec, settings)));
+  const written = graph.nodes
+    .flatMap(({ reads = [], writes = [] }) => [...writes, ...reads.filter(({ internal }) => internal)])
+    .map((spec) => topicName(spec, settings));
   if (typeof onError === 'object') written.push(onError.deadLetter);
   const isOwn = (name: string): boolean =>
     written.includes(name) || (name.startsWith(`${appId}-`) && OWN_ENDING.test(name));
@@ -39,6 +43,7 @@ export async function readingMatches(graph: Graph, log: Log, settings: MatchSett
   );
   for (const [pattern, names] of matches) {
     for (const name of names) {
+      if (name.startsWith(`${settings.appId}-`) && DOUBTFUL_ENDING.test(name)) throw doubtful(name, pattern);
       if (taken.has(name)) throw readTwice(name, pattern, taken.get(name)!);
       taken.set(name, describePattern(pattern));
     }
@@ -64,5 +69,14 @@ function readTwice(topic: string, pattern: TopicSpec, other: string): WeirError 
     'WEIR_BAD_TOPOLOGY',
     `the topic ${quote(topic)} matches the pattern ${describePattern(pattern)}, and the topology also has it as ${other}. ` +
       'It can be read only once: narrow the pattern.',
+  );
+}
+
+function doubtful(topic: string, pattern: TopicSpec): WeirError {
+  return new WeirError(
+    'WEIR_BAD_TOPOLOGY',
+    `the topic ${quote(topic)} matches the pattern ${describePattern(pattern)}, but is named like one that this ` +
+      'application keeps for a source or a sink. If it is input, use an app id that it does not begin with. If not, ' +
+      'narrow the pattern.',
   );
 }

@@ -110,8 +110,10 @@ export function carriedLag({ carried }: Pick<InputProgress, 'carried'>): number 
 }
 
 /** Whether a task has work left that its input does not show. */
-export function isBusy({ passes }: Pick<TaskSpec, 'passes'>, { busy, marks }: TaskNote): boolean {
-  return busy || passes.some((pass) => (marks.get(passKey(pass)) ?? -1) < pass.number);
+export function isBusy({ passes }: Pick<TaskSpec, 'passes'>, note: TaskNote | undefined): boolean {
+  // An offset that was only set, as by a reset, says that no table has been given what lies before it.
+  if (note === undefined) return passes.some(({ kind }) => kind === 'reread');
+  return note.busy || passes.some((pass) => (note.marks.get(passKey(pass)) ?? -1) < pass.number);
 }
 
 function releaseKey(step: number, field: keyof Release): string {

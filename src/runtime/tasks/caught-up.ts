@@ -52,9 +52,7 @@ async function reach(worker: Worker, partitions: Partition[], ends: number[], si
       const { note, ...input } = decodeMetadata(committed);
       const reached = committed.offset - carriedLag(input);
       if (reached < end) return true;
-      // An offset that was only set, as by a reset, says that no table has been given what lies before it.
-      if (note === undefined) return taskOf(at).passes.some(({ kind }) => kind === 'reread');
-      return isBusy(taskOf(at), { ...note, busy: note.busy && reached === end });
+      return isBusy(taskOf(at), note && { ...note, busy: note.busy && reached === end });
     });
     if (waiting.length === 0) return;
     await pause(worker, attempt, signal);

@@ -13,7 +13,7 @@ const READ_AT_ONCE = 3 * FOLLOWERS;
 const FETCH = { maxBytes: 64 * 1024, waitMs: 100 };
 
 /** The record in hand, and where its chunk and its partition are known to end. */
-export interface Place {
+export interface RecordPlace {
   readonly cursor: RecordCursor;
   readonly chunkEnd: number;
   readonly stableEnd: number;
@@ -41,17 +41,17 @@ export class LookAhead {
     this.#decode = spec.timestamp && recordDecoder(spec);
   }
 
-  isOutlier(place: Place, time: number): boolean | Promise<boolean> {
+  isOutlier(place: RecordPlace, time: number): boolean | Promise<boolean> {
     if (place.stableEnd - place.cursor.offset <= MANY) return false;
     return this.#followers(place, (times) => isOutlier(time, times, this.#env.settings.maxTimeAheadMs));
   }
 
   /** The time of the next record that has one, or Infinity. */
-  timeAfter(place: Place): number | Promise<number> {
+  timeAfter(place: RecordPlace): number | Promise<number> {
     return this.#followers(place, ([next = Infinity]) => next);
   }
 
-  #followers<T>(place: Place, use: (times: number[]) => T): T | Promise<T> {
+  #followers<T>(place: RecordPlace, use: (times: number[]) => T): T | Promise<T> {
     const { offset } = place.cursor;
     while (this.#times.length > 0 && this.#times[0]!.offset <= offset) this.#times.shift();
     const from = Math.max(this.#end, offset + 1);

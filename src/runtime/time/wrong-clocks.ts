@@ -5,7 +5,7 @@ import type { Partition } from '../../log/log.js';
 import type { TopicSpec } from '../../topology/node.js';
 import type { Environment } from '../environment.js';
 import { AheadGuard } from './ahead-guard.js';
-import { LookAhead, type Place } from './look-ahead.js';
+import { LookAhead, type RecordPlace } from './look-ahead.js';
 
 /** With this many in a row it is no longer one device's clock. */
 const ALL_OF_THEM = 20;
@@ -39,7 +39,7 @@ export class WrongClocks {
   }
 
   /** For one that does. */
-  trusts(record: StreamRecord, time: number, place: Place): boolean | Promise<boolean> {
+  trusts(record: StreamRecord, time: number, place: RecordPlace): boolean | Promise<boolean> {
     const [{ timestamp }, kafkaTime] = [record, place.cursor.timestamp];
     const { aheadMs } = this.guard;
     if (this.guard.isAhead(timestamp)) return this.#ahead(record, 'the wall clock');
@@ -56,7 +56,7 @@ export class WrongClocks {
   }
 
   /** Such a record moves no time. It goes at its timestamp, unless the record after it shows that to be too late. */
-  orderOfTimeless({ timestamp }: StreamRecord, time: number, place: Place): number | Promise<number> {
+  orderOfTimeless({ timestamp }: StreamRecord, time: number, place: RecordPlace): number | Promise<number> {
     if (timestamp <= time + this.guard.aheadMs) return timestamp;
     const next = this.#lookAhead.timeAfter(place);
     const order = (limit: number): number => (this.guard.isAhead(timestamp) ? time : Math.min(timestamp, limit));

@@ -45,3 +45,37 @@ test.each([
   onTestFinished(() => app.stop());
   await expect(app.send(readings, [{ key: 'own', value: { at: 5 } }])).rejects.toThrow('WEIR_OTHER_KEY');
 });
+
+test.each([1, 4])(
+  'a node ahead of the calls expires no window that they have yet to read (%i at once)',
+  async (concurrency) => {
+    const writing = () => ({
+      transform({ key, value, timestamp }, context) {
+        context.store(windows).put(key, timestamp, value);
+        return { value };
+      },
+    });
+    const reading = () => ({
+      async transform({ key }, context) {
+        await sleep(5);
+        return { value: context.store(windows).fetch(key).length };
+      },
+    });
+    const app = await testApp(
+      defineTopology('t', (builder) =>
+        builder
+          .stream(readings)
+          .transformValues(writing, { stores: [windows] })
+          .transformValues(reading, { stores: [windows], concurrency })
+          .to(seen),
+      ),
+      { partitions: 1 },
+    );
+    onTestFinished(() => app.stop());
+    await app.send(
+      readings,
+      [1000, 2000, 3000].map((at) => ({ key: `k${at}`, value: { at }, timestamp: at })),
+    );
+    expect((await app.read(seen)).map(({ value }) => value)).toEqual([1, 1, 1]);
+  },
+);

@@ -82,3 +82,11 @@ test('large sessions that share ids merge, again and again', async () => {
   expect((await app.read(counted)).map(({ key, value }) => [key.start, key.end, value])).toEqual([[0, 60, 4021]]);
   expect(replay((await app.read(members)).map(({ key, value }) => ({ key: key.toString('hex'), value }))).size).toBe(0);
 });
+
+test('the rows of an id in sliding windows do not grow with the grace', async () => {
+  const app = await start(sliding(10, { grace: '1d' }));
+  const record = (_, i) => ({ key: 'k', value: { group: 'a', id: 1 }, timestamp: 100 + i * 20 });
+  await app.send(input, Array.from({ length: 500 }, record));
+  expect(byKey(await app.read(counted))).toEqual(byKey(await app.read(listed)));
+  expect(Math.max(...(await app.read(members)).map(({ value }) => value.length))).toBeLessThan(200);
+});
