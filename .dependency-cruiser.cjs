@@ -23,7 +23,7 @@ const layers = {
   service: ['routes.ts', 'console', '*'],
   'service/console': ['browser', '*'],
   app: ['*', 'queries', 'settings', 'options.ts', 'peers', 'readers.ts'],
-  admin: ['move', '*', 'takeover', 'deploy', 'keys', 'topics', 'upgrade'],
+  admin: ['replay', 'move', '*', 'takeover', 'deploy', 'keys', 'topics', 'upgrade'],
   runtime: [
     ...['tasks', 'commit', 'health', 'group', 'processing', 'restore', 'time'],
     ...['*', 'offsets', 'retry.ts', 'deployment', 'flow', 'settings.ts'],

@@ -2,16 +2,19 @@ import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 
-/** `CHROMIUM_PATH`, or else the first of the usual names on the PATH. */
-export function chromiumPath(): string {
-  const names = ['chromium', 'chromium-browser', 'google-chrome'];
+function firstOnPath(...names: string[]): string {
   const paths = (process.env.PATH ?? '').split(delimiter).flatMap((folder) => names.map((name) => join(folder, name)));
-  return process.env.CHROMIUM_PATH ?? paths.find((path) => existsSync(path)) ?? 'chromium';
+  return paths.find((path) => existsSync(path)) ?? names[0];
 }
+
+export const chromiumPath = (): string =>
+  process.env.CHROMIUM_PATH ?? firstOnPath('chromium', 'chromium-browser', 'google-chrome');
+export const firefoxPath = (): string => process.env.FIREFOX_PATH ?? firstOnPath('firefox', 'firefox-esr');
 
 const PROBES = {
   chromium: [[chromiumPath(), '--version']],
   docker: [['docker', 'info']],
+  firefox: [[firefoxPath(), '--version']],
   java: [
     ['javac', '-version'],
     ['mvn', '-version'],

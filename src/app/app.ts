@@ -16,7 +16,7 @@ export interface App extends AsyncDisposable {
   caughtUp(): Promise<void>;
   /** Commits and closes. After `timeout` (default `'30s'`) it gives up what is not committed, which is done again later. */
   stop(options?: { readonly timeout?: Duration }): Promise<void>;
-  /** Resolves when it has stopped, and rejects with the error if it has failed. */
+  /** Resolves when it has stopped, and rejects with the error if it has failed. If you never read it, that ends the process. */
   readonly done: Promise<void>;
   /** What this instance is doing now: its state, its tasks and their lag, and counts for each node. */
   readonly status: AppStatus;

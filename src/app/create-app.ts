@@ -10,8 +10,8 @@ import { APP_OPTIONS, checkOptionNames } from './settings/option-names.js';
 import { SETTINGS } from './settings/table.js';
 
 /**
- * Makes an instance of a topology on a Kafka cluster. It connects at `start()`. It reads no environment variable,
- * handles no signal and never exits the process.
+ * Makes an instance of a topology on a Kafka cluster. It connects at `start()`. It reads no environment variable, and
+ * handles no signal. A failure ends the process as an unhandled rejection, unless you take it from `done`.
  *
  * @example
  * const app = createApp(topology, { brokers: ['kafka:9092'], stateDir: './state' });
@@ -22,7 +22,7 @@ import { SETTINGS } from './settings/table.js';
 export function createApp<Deps = void>(topology: Topology<Deps>, options: AppOptions & DepsOption<NoInfer<Deps>>): App {
   checkTopology(topology);
   checkOptionNames(options, 'createApp()', APP_OPTIONS);
-  return assembleApp(topology, options, { log: connect(options, topology) });
+  return assembleApp(topology, options, { log: connect(options, topology), mustBeHeard: true });
 }
 
 /** A client of the cluster that the options name. It connects at its first call. */

@@ -15,6 +15,7 @@ import { Watches } from './queries/watch.js';
 import type { WatchOptions } from './queries/watch-options.js';
 import { type Snapshot, takeSnapshot } from './snapshot.js';
 import type { AppState, AppStatus } from './status.js';
+import { Taps } from './tap.js';
 
 /** The instance that is asked about. */
 export interface InstanceView {
@@ -44,6 +45,7 @@ export class Inquiries {
   readonly subject: InstanceView;
   readonly router = new Router(this);
   readonly watches: Watches;
+  readonly #taps: Taps;
   readonly #peers: PeerOptions | undefined;
   readonly #reach: Reach;
   #endpoint: Endpoint | undefined;
@@ -52,6 +54,7 @@ export class Inquiries {
   constructor(subject: InstanceView, peers: PeerOptions | undefined, reach: Reach) {
     this.subject = subject;
     this.watches = new Watches(subject, this.router, this.#closed.signal);
+    this.#taps = new Taps(subject);
     this.#peers = peers;
     this.#reach = reach;
   }
@@ -92,6 +95,7 @@ export class Inquiries {
 
   async answer(request: PeerRequest): Promise<unknown> {
     if ('about' in request) return request.about === 'status' ? this.subject.status : this.snapshot();
+    if ('tap' in request) return this.#taps.sample(String(request.tap), Number(request.ms) || 0, this.#closed.signal);
     const { store, partition, method } = request.query ?? {};
     if (typeof store === 'string' && typeof method === 'string' && Number.isInteger(partition))
       return answer(this.subject.worker, request.query);

@@ -28,6 +28,7 @@ import type { StoreQueries } from './queries/store-client.js';
 import { runtimeSettings } from './settings/defaults.js';
 import { type Settings } from './settings/table.js';
 import { type AppState, type AppStatus, nodeStatuses, restoreProgress, taskStatuses } from './status.js';
+import { openTracer } from './tracing/open-tracer.js';
 
 type Overrides = Partial<Pick<Environment, 'clock' | 'wallClock' | 'placeOf' | 'onHalt' | 'aheadAdvice'>>;
 
@@ -41,6 +42,8 @@ export interface Parts extends Reach, Overrides {
   readonly temporary?: boolean;
   /** Set by a caller that tells of a failure itself, which is then not logged. */
   readonly silentFailure?: boolean;
+  /** Makes a failure that no caller hears of an unhandled rejection. */
+  readonly mustBeHeard?: boolean;
   /** For what users cannot set. */
   readonly tuning?: Partial<RuntimeSettings>;
 }
@@ -52,18 +55,20 @@ export class Instance implements App {
   readonly activity = new Notifier();
   readonly clock: Clock;
   readonly logger: Logger;
-  readonly done: Promise<void>;
   readonly inquiries: Inquiries;
   worker: Worker | undefined;
 
   readonly #defined: { readonly graph: Graph; readonly plan: Plan };
   readonly #given: Settings;
   readonly #parts: Parts;
+  readonly #done: Promise<void>;
   readonly #stopping = new AbortController();
   /** Aborts when all is closed, with the failure or `WEIR_STOPPED`. */
   readonly #over = new AbortController();
   #phase: 'created' | 'started' | 'stopping' | 'stopped' | 'failed' = 'created';
   #drainMs = Infinity;
+  /** Whether a caller has been told of the failure, or will be. */
+  #isHeard = false;
 
   constructor(graph: Graph, settings: Settings & { readonly peers?: PeerOptions }, logger: Logger, parts: Parts) {
     checkSuppliers(graph);
@@ -76,11 +81,18 @@ export class Instance implements App {
     this.#parts = parts;
     this.inquiries = new Inquiries(this, settings.peers, parts);
     setMaxListeners(0, this.signal);
-    this.done = once(this.signal, 'abort').then(() =>
+    this.#done = once(this.signal, 'abort').then(() =>
       this.#phase === 'failed' ? this.signal.throwIfAborted() : undefined,
     );
-    // The failure is logged, and a user who does not await `done` is not to lose the process over it.
-    this.done.catch(() => undefined);
+    // A turn later, so that a call which was waiting has had it. A server would else go on as if all were well.
+    this.#done.catch(() =>
+      setImmediate(() => parts.mustBeHeard && !this.#isHeard && void this.#done.then(() => undefined)),
+    );
+  }
+
+  get done(): Promise<void> {
+    this.#isHeard = true;
+    return this.#done;
   }
 
   /** As it is deployed, where it may lack a repartition that a new application would have. */
@@ -120,15 +132,14 @@ export class Instance implements App {
       this.#phase = 'started';
       void this.#live();
     }
-    await this.activity.until(
+    await this.#until(
       () => this.#phase === 'started' && this.state !== 'starting' && this.worker?.group.assignment !== undefined,
-      this.signal,
     );
   }
 
   async ready(): Promise<void> {
     this.#requireStart('ready');
-    await this.activity.until(() => this.state === 'running', this.signal);
+    await this.#until(() => this.state === 'running');
   }
 
   caughtUp(): Promise<void> {
@@ -151,7 +162,7 @@ export class Instance implements App {
         if (this.#phase === 'started' && !worker.signal.aborted) throw error;
       }
       // Either the instance is ending, and its signal will say why, or the topics have changed, and so have their ends.
-      await this.activity.until(() => this.worker !== worker, this.signal);
+      await this.#until(() => this.worker !== worker);
     }
   }
 
@@ -191,6 +202,15 @@ export class Instance implements App {
     return this.stop();
   }
 
+  async #until(condition: () => boolean): Promise<void> {
+    try {
+      await this.activity.until(condition, this.signal);
+    } catch (error) {
+      this.#isHeard = true;
+      throw error;
+    }
+  }
+
   #requireStart(method: string): void {
     if (this.#phase !== 'created') return;
     throw new WeirError('WEIR_NOT_STARTED', `${method}() was called before start(). Call app.start() first.`);
@@ -228,12 +248,13 @@ export class Instance implements App {
     this.#over.abort(error);
   }
 
-  #run(storage: Storage, address: string | undefined): Promise<never> {
+  async #run(storage: Storage, address: string | undefined): Promise<never> {
     const { clock, logger, counters, activity } = this;
     const { log, wallClock = clock, placeOf = describeOrigin, onHalt, aheadAdvice } = this.#parts;
     const settings = { ...this.settings, address };
+    const tracer = await openTracer(settings);
     return runWorkers(
-      { settings, log, storage, clock, wallClock, logger, counters, activity, placeOf, onHalt, aheadAdvice },
+      { settings, log, storage, clock, wallClock, logger, counters, tracer, activity, placeOf, onHalt, aheadAdvice },
       {
         graph: this.#defined.graph,
         instanceId: this.#given.instanceId,

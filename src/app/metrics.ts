@@ -1,12 +1,11 @@
 import { AggregatorRegistry } from 'prom-client';
-import { COMMIT_BOUNDS_MS } from '../runtime/counters.js';
 import type { Snapshot } from './snapshot.js';
 
 type Sample = readonly [value: number, labels?: Readonly<Record<string, string | number>>, suffix?: string];
 type Sampler = (snapshot: Snapshot) => readonly Sample[];
 type Metric = readonly [help: string, samples: Sampler];
 
-function total(field: Exclude<keyof Snapshot['totals'], 'commitsWithin'>): Sampler {
+function total(field: keyof Snapshot['totals']): Sampler {
   return ({ totals }) => [[totals[field]]];
 }
 
@@ -18,7 +17,19 @@ function byStore(field: 'bytes' | 'hits' | 'misses'): Sampler {
   return ({ stores }) => stores.map((one) => [one[field], { store: one.store, partition: one.partition }]);
 }
 
-/** A name that ends in `_total` is a counter, that of the commits a histogram, and any other a gauge. */
+function histogram(field: 'commitTimes' | 'delays'): Sampler {
+  return ({ histograms }) => {
+    const { within, count, ms } = histograms![field];
+    return [
+      ...within.map(([bound, some]): Sample => [some, { le: bound / 1000 }, '_bucket']),
+      [count, { le: '+Inf' }, '_bucket'],
+      [ms / 1000, {}, '_sum'],
+      [count, {}, '_count'],
+    ];
+  };
+}
+
+/** One that has buckets is a histogram, one whose name ends in `_total` a counter, and any other a gauge. */
 const METRICS: Readonly<Record<string, Metric>> = {
   weir_ready: ['1 while all tasks are restored and running', ({ state }) => [[Number(state === 'running')]]],
   weir_disconnected: [
@@ -61,18 +72,12 @@ const METRICS: Readonly<Record<string, Metric>> = {
       ),
   ],
   weir_records_failed_total: ['Records that failed in a node', byNode('failed')],
-  weir_commit_seconds: [
-    'How long commits took',
-    ({ totals }) => [
-      ...COMMIT_BOUNDS_MS.map((ms, i): Sample => [
-        totals.commitsWithin[i]!,
-        { le: ms === Infinity ? '+Inf' : ms / 1000 },
-        '_bucket',
-      ]),
-      [totals.commitMs / 1000, {}, '_sum'],
-      [totals.commits, {}, '_count'],
-    ],
+  weir_records_unmatched_total: [
+    'Records that found no partner in a join when they came, by reason',
+    ({ unmatched = [] }) => unmatched.map(({ count, ...labels }) => [count, labels]),
   ],
+  weir_commit_seconds: ['How long commits took', histogram('commitTimes')],
+  weir_end_to_end_seconds: ["From the event time of each commit's oldest result to that commit", histogram('delays')],
   weir_commit_failures_total: ['Commits that failed, whose work was done again', total('failedCommits')],
   weir_rebalances_total: ['Times that the group was joined', total('rebalances')],
   weir_records_restored_total: ['Records copied from changelogs and global tables', total('restoredRecords')],
@@ -104,7 +109,8 @@ export function metricsText(workers: readonly (Snapshot | undefined)[]): Promise
         labels: { ...labels, ...(workers.length > 1 && { worker }) },
       })),
     );
-    const type = name.endsWith('_total') ? 'counter' : name === 'weir_commit_seconds' ? 'histogram' : 'gauge';
+    const hasBuckets = values.some(({ metricName }) => metricName !== name);
+    const type = hasBuckets ? 'histogram' : name.endsWith('_total') ? 'counter' : 'gauge';
     return { name, help, type, values, aggregator: 'sum' };
   });
   return AggregatorRegistry.aggregate([metrics.filter(({ values }) => values.length > 0)]).metrics();

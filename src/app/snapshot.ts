@@ -17,10 +17,13 @@ export interface Snapshot extends AppStatus {
     readonly lag: number;
   }[];
   readonly stores: readonly StoreSnapshot[];
-  readonly totals: Pick<
-    Counters,
-    'commits' | 'commitMs' | 'commitsWithin' | 'failedCommits' | 'rebalances' | 'restoredRecords' | 'recordsAhead'
-  >;
+  readonly totals: Pick<Counters, 'commits' | 'failedCommits' | 'rebalances' | 'restoredRecords' | 'recordsAhead'> & {
+    readonly commitMs: number;
+  };
+  /** A worker of an earlier release has neither this nor the next. */
+  readonly histograms?: Pick<Counters, 'commitTimes' | 'delays'>;
+  /** Records that found no partner in a join when they came. */
+  readonly unmatched?: readonly { readonly node: string; readonly reason: string; readonly count: number }[];
   readonly errors: readonly RecentError[];
 }
 
@@ -40,7 +43,7 @@ export async function takeSnapshot(
   counters: Counters,
   worker: Worker | undefined,
 ): Promise<Snapshot> {
-  const { commits, commitMs, commitsWithin, failedCommits, rebalances, restoredRecords, recordsAhead } = counters;
+  const { commits, commitTimes, delays, failedCommits, rebalances, restoredRecords, recordsAhead } = counters;
   // Before any wait, so that all the counts are of one moment.
   const counted = {
     ...status,
@@ -53,11 +56,21 @@ export async function takeSnapshot(
         count,
       })),
     ),
-    totals: { commits, commitMs, commitsWithin, failedCommits, rebalances, restoredRecords, recordsAhead },
+    totals: { commits, commitMs: commitTimes.ms, failedCommits, rebalances, restoredRecords, recordsAhead },
+    histograms: { commitTimes, delays },
+    unmatched: unmatchedIn(graph, counters),
     errors: [...counters.recentErrors],
   };
   const [inputs, stores] = worker ? await Promise.all([lagsOf(worker), storesOf(worker)]) : [[], []];
   return { ...counted, inputs, stores };
+}
+
+export function unmatchedIn(graph: Graph, counters: Counters): NonNullable<Snapshot['unmatched']> {
+  return graph.nodes.flatMap(({ id, label: node }) =>
+    [...counters.nodes[id]!.missed].flatMap(([reason, { count }]) =>
+      reason !== 'filtered' && count > 0 ? { node, reason, count } : [],
+    ),
+  );
 }
 
 /** It asks the broker, because a task that is stuck has stopped reading, and does not see its input grow. */

@@ -1,11 +1,14 @@
 import { Command, Option } from 'commander';
 import { quote } from '../core/errors.js';
 import { describe, FORMATS } from './describe.js';
+import { INPUT_FORMATS } from './input/formats.js';
 import type { InputFlags } from './input/lanes.js';
 import type { Invocation } from './invocation.js';
 import { ownPackage } from './own-package.js';
 import { run } from './run.js';
 import { addSettings, collect, type CommandSettingName } from './settings.js';
+import type { TailFlags } from './tail.js';
+import type { TapFlags } from './tap.js';
 import { usage } from './usage.js';
 
 type Flags = Readonly<Record<string, unknown>>;
@@ -26,7 +29,10 @@ export function createProgram(perform: Perform): Command {
     program
       .command(name)
       .description(summary)
-      .action((argument: string, flags: Flags & F) => perform(name, action, argument, flags));
+      .action(function () {
+        const [argument, subject] = this.args;
+        return perform(name, action, argument!, { ...this.opts(), subject } as Flags & F);
+      });
   const onModule = <F>(name: string, summary: string, action: Action<F>): Command =>
     command(name, summary, action).argument('<module>', MODULE);
   const onCluster = (define: Command, ...more: CommandSettingName[]): Command =>
@@ -36,11 +42,18 @@ export function createProgram(perform: Perform): Command {
   const withInput = (define: Command, mandatory: boolean): Command =>
     define
       .addOption(
-        new Option('--input <[topic=]file>', 'a file of JSON values, or - for standard input; may be repeated')
+        new Option('--input <[topic=]file>', 'a file of records, or - for standard input; may be repeated')
           .argParser(collect)
           .makeOptionMandatory(mandatory),
       )
       .option('--records', 'the files hold whole records, as this command prints them, not bare values')
+      .addOption(
+        new Option(
+          '--input-format <format>',
+          'default: csv for .csv and .tsv, text for lines of a string(), else json',
+        ).choices(INPUT_FORMATS),
+      )
+      .option('--key-separator <text>', 'each line is a key, this text or "tab", and a value, as Kafka\'s tools print')
       .allowExcessArguments()
       .hook('preAction', ({ args: [, extra] }) => {
         if (extra !== undefined) throw usage(`${quote(extra)} is one argument too many. Put --input before each file.`);
@@ -71,6 +84,41 @@ export function createProgram(perform: Perform): Command {
 
   const lag: Action<{ format: string }> = async (given) => (await import('./lag.js')).lag(given);
   onCluster(onModule('lag', 'prints how much input has yet to be processed', lag).addOption(format(['text', 'json'])));
+
+  const tap: Action<TapFlags> = async (given) => (await import('./tap.js')).tap(given);
+  onCluster(
+    onModule('tap', 'prints a sample of what passes a node of the running application, and why it drops', tap)
+      .argument('<node>', 'as "weir describe" names it')
+      .option('--seconds <n>', 'how long to look, up to 20', '5')
+      .addOption(format(['text', 'json'])),
+    ...(['port', 'host', 'token'] as const),
+  );
+
+  const tail: Action<TailFlags> = async (given) => (await import('./tail.js')).tail(given);
+  onCluster(
+    onModule('tail', "prints a topic through the topology's serdes, as --records reads it", tail)
+      .argument('<topic>', "one of the topology's, or any other, which is printed as bytes")
+      .option('--from <where>', 'earliest, latest, a time such as 2026-01-31T12:00Z, or an age such as 2h', 'earliest')
+      .option('--follow', 'goes on printing what comes, until it is stopped')
+      .option('--limit <n>', 'stops after this many records'),
+  );
+
+  const store: Action<{ subject: string }> = async (given) => (await import('./store.js')).store(given);
+  onCluster(
+    onModule('store', "prints a store's committed rows, also while nothing runs", store).argument(
+      '<name>',
+      "the store's",
+    ),
+    'memory',
+  );
+
+  const replay: Action<{ from: string }> = async (given) => (await import('./replay.js')).replay(given);
+  onCluster(
+    onModule('replay', 'sends dead letters through again, each once', replay)
+      .requiredOption('--from <topic>', 'the dead-letter topic')
+      .option('--force', 'also sends the records that may then count twice'),
+    'replicationFactor',
+  );
 
   const reset: Action<{ to: string; yes?: boolean }> = async (given) => (await import('./reset.js')).reset(given);
   onCluster(

@@ -21,6 +21,19 @@ export function printer(stream: Writable): Print {
     });
 }
 
+const PRINT_LENGTH = 64 * 1024;
+
+/** Prints many lines at a time. Gives false if the reader has gone. */
+export async function printLines(lines: AsyncIterable<string>, print: Print): Promise<boolean> {
+  let text = '';
+  for await (const line of lines) {
+    if ((text += line).length < PRINT_LENGTH) continue;
+    if (!(await print(text))) return false;
+    text = '';
+  }
+  return print(text);
+}
+
 /** Standard output is for records and answers, which a topology's `console.log` would garble. */
 export function keepConsoleOffStdout(): void {
   Object.assign(console, new Console(process.stderr));

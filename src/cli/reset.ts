@@ -3,6 +3,7 @@ import { type Duration, toMillis } from '../core/duration.js';
 import { quote } from '../core/errors.js';
 import { parseIsoTime } from '../core/iso-time.js';
 import { manifestTopic } from '../admin/upgrade/manifest-topic.js';
+import { noteReset } from '../admin/replay/replayed.js';
 import { carryOutReset, planReset, type ResetPlan, type ResetTarget } from '../admin/reset.js';
 import { type Invocation, withCluster } from './invocation.js';
 import { table } from './output.js';
@@ -15,24 +16,27 @@ const TARGETS =
 export function reset(invocation: Invocation<{ readonly to: string; readonly yes?: boolean }>): Promise<void> {
   const { flags, print } = invocation;
   const target = targetOf(flags.to, Date.now());
-  return withCluster(invocation, async ({ plan, log, settings }) => {
+  return withCluster(invocation, async (cluster) => {
+    const { plan, log, settings } = cluster;
     const steps = await planReset(plan, log, settings, target);
     await print(describeReset(steps, target));
     if (!flags.yes) throw usage('nothing was changed. Add --yes to carry out this plan.');
+    const deadLetters = steps.manifest?.bindings?.find(({ role }) => role === 'dead-letters');
+    if (deadLetters && target !== 'end') await noteReset(deadLetters.topic, cluster);
     await carryOutReset(steps, log, Date.now());
     await print('Done. Each instance rebuilds its state directory when it next starts.\n');
   });
 }
 
 /** A time without a zone, or in seconds, would be read as another than was meant, and is refused. A date is in UTC. */
-export function targetOf(text: string, now: number): ResetTarget {
+export function targetOf(text: string, now: number, flag = '--to'): ResetTarget {
   if (text === 'earliest') return 'start';
   if (text === 'latest') return 'end';
   if (/^\d{12,15}$/.test(text)) return Number(text);
-  if (/^\d+(ms|s|m|h|d)$/.test(text)) return Math.max(0, now - toMillis(text as Duration, '--to'));
+  if (/^\d+(ms|s|m|h|d)$/.test(text)) return Math.max(0, now - toMillis(text as Duration, flag));
   const time = parseIsoTime(text);
   if (time !== undefined && time >= 0) return time;
-  throw badSetting('--to', text, TARGETS);
+  throw badSetting(flag, text, TARGETS);
 }
 
 function describeReset({ appId, moves, deletes, manifest }: ResetPlan, target: ResetTarget): string {

@@ -1,4 +1,5 @@
 import { statSync } from 'node:fs';
+import { flagOf } from '../app/settings/spellings.js';
 import { quote } from '../core/errors.js';
 import type { InputFlags } from './input/lanes.js';
 import type { Invocation } from './invocation.js';
@@ -37,7 +38,8 @@ export async function run(invocation: Invocation<RunFlags>): Promise<number> {
     if (!statSync(settings.pages, { throwIfNoEntry: false })?.isDirectory())
       throw usage(`--pages is ${quote(settings.pages)}, which is no folder.`);
   }
-  if (flags.records) throw usage('--records says what a file holds, so it needs --input.');
+  const aboutFiles = (['records', 'inputFormat', 'keySeparator'] as const).find((name) => flags[name] !== undefined);
+  if (aboutFiles) throw usage(`${flagOf(aboutFiles)} says what a file holds, so it needs --input.`);
 
   const worker = flags.workerIndex === undefined ? undefined : Number(flags.workerIndex);
   const stop = stopSignal(worker !== undefined, logger);

@@ -1,6 +1,10 @@
 import type { Instance } from '../app/instance.js';
+import { unmatchedIn } from '../app/snapshot.js';
+import { quote } from '../core/errors.js';
 import type { Logger } from '../core/logger.js';
-import type { ErrorPolicy } from '../topology/graph.js';
+import type { NodeCounters } from '../runtime/counters.js';
+import { inputNodes, outputNodes } from '../topology/ends.js';
+import type { ErrorPolicy, Node } from '../topology/graph.js';
 import { counted } from './output.js';
 
 /** Not the start of the process, which may have installed and built the package first. */
@@ -17,17 +21,29 @@ export interface Summary {
 
 /** What an application has done in this process. What passed through its internal topics does not count. */
 export function summaryOf({ graph, counters, settings }: Instance): Summary {
-  const summary = { read: 0, written: 0, dropped: {} as Record<string, number>, bad: 0 };
-  const readOf = new Map<unknown, number>();
-  for (const { id, kind, reads, writes } of graph.nodes) {
-    const { read, written, dropped, failed } = counters.nodes[id]!;
-    // Each node that reads a topic counts its records.
-    if (reads?.some(({ internal }) => !internal || internal === 'source')) readOf.set(reads[0], read.count);
-    if (kind === 'deliver' || writes?.some(({ internal }) => !internal)) summary.written += written.count;
-    if (settings.onError !== 'fail') summary.bad += failed;
-    for (const [why, { count }] of dropped) if (count > 0) summary.dropped[why] = (summary.dropped[why] ?? 0) + count;
+  const total = (nodes: readonly Node[], count: (node: NodeCounters) => number): number =>
+    nodes.reduce((sum, { id }) => sum + count(counters.nodes[id]!), 0);
+  const dropped: Record<string, number> = {};
+  for (const [why, { count }] of counters.nodes.flatMap((node) => [...node.dropped])) {
+    if (count > 0) dropped[why] = (dropped[why] ?? 0) + count;
   }
-  return { ...summary, read: [...readOf.values()].reduce((a, b) => a + b, 0) };
+  return {
+    read: total(inputNodes(graph), ({ read }) => read.count),
+    written: total(outputNodes(graph), ({ written }) => written.count),
+    dropped,
+    bad: settings.onError === 'fail' ? 0 : total(graph.nodes, ({ failed }) => failed),
+  };
+}
+
+/** A join with the wrong key drops nothing, so the summary would not show it. */
+export function warnOfEmptyJoins({ graph, counters, status, logger }: Instance): void {
+  const waiting = new Set(unmatchedIn(graph, counters).map(({ node }) => node));
+  for (const node of status.nodes.filter(({ name, out }) => out === 0 && waiting.has(name))) {
+    logger.warn(
+      `The join ${quote(node.name)} took ${counted(node.in, 'record')}, and none found a partner. Check that its sides ` +
+        'have the same keys, and for streams times that are near enough.',
+    );
+  }
 }
 
 /** `ending` says why it ended, unless the input did. */

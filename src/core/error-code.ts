@@ -1,4 +1,4 @@
-/** A stable name for one kind of failure. `docs/errors.md` explains each. A later release may add more. */
+/** A stable name for one kind of failure. `docs/reference/errors.md` explains each. A later release may add more. */
 export type ErrorCode =
   | 'WEIR_APP_RUNNING'
   | 'WEIR_BAD_ARGUMENT'

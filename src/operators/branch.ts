@@ -16,5 +16,5 @@ export function branch(node: BranchNode, scope: Scope): Step {
 
 function dropping(scope: Scope): Step {
   const drop = scope.dropCounter('no-branch');
-  return () => void drop();
+  return (record) => void drop(record);
 }

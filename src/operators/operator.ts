@@ -49,6 +49,11 @@ export interface Follower extends Following {
   readonly take: Step;
 }
 
+/** `sought` is the key that a join looked for, if that is not the record's own. */
+export type RecordCounter = (record: Pick<StreamRecord, 'key' | 'value' | 'timestamp'>, sought?: unknown) => void;
+
+export type Miss = 'filtered' | 'no-match' | 'waiting-for-left' | 'waiting-for-right';
+
 export type Factory<N> = (node: N, next: Step, scope: Scope) => Operator;
 
 /** What a task offers to one of its nodes. */
@@ -97,7 +102,9 @@ export interface Scope {
   /** A number of this node's that commits with the task and rolls back with a record. It starts at -1. */
   mark(name: (typeof MARK_NAMES)[number]): Mark;
   /** Gives a function that counts one record as dropped by this node. A worker logs `warning` at the first. */
-  dropCounter(reason: string, warning?: string): () => void;
+  dropCounter(reason: string, warning?: string): RecordCounter;
+  /** The same for records that had no result here, or no partner, as is only to be expected of some. */
+  missCounter(reason: Miss): RecordCounter;
   readonly node: Node;
   /** Those of the task. */
   readonly nodes: readonly Node[];

@@ -44,7 +44,7 @@ export function toSink({ writes: [topic], of, payloadSerde }: ToSinkNode, scope:
   const write = topicWriter(topic, scope, writesAlike(payloadSerde, topic));
   if (of === undefined) return write;
   const dropEarlier = scope.dropCounter('out-of-order');
-  const input: Step = (change) => ((change as Change).outOfOrder ? void dropEarlier() : write(change));
+  const input: Step = (change) => ((change as Change).outOfOrder ? void dropEarlier(change) : write(change));
   return { input, follows: { table: of, holds: () => false, fill: input } };
 }
 
@@ -66,7 +66,7 @@ export function repartition({ writes: [topic], keepsNullKeys }: RepartitionNode,
   const write = topicWriter(topic, scope);
   if (keepsNullKeys) return write;
   const drop = scope.dropCounter('null-key');
-  return (record) => (record.key === null ? void drop() : write(record));
+  return (record) => (record.key === null ? void drop(record) : write(record));
 }
 
 /**

@@ -4,11 +4,12 @@ import type { StreamRecord } from '../core/record.js';
 import type { CallbackNode } from '../topology/stream-nodes.js';
 import { atOnce, badResult, produced } from '../topology/results.js';
 import { derive, eachInTurn, isIterable, verdict } from './callback.js';
-import type { Step } from './operator.js';
+import type { Scope, Step } from './operator.js';
 
-export function filter({ callback }: CallbackNode, next: Step): Step {
+export function filter({ callback }: CallbackNode, next: Step, scope: Scope): Step {
+  const reject = scope.missCounter('filtered');
   return (record) =>
-    verdict(callback(record.value, record.key, record), callback, 'filter') ? next(record) : undefined;
+    verdict(callback(record.value, record.key, record), callback, 'filter') ? next(record) : void reject(record);
 }
 
 export function mapValues({ callback }: CallbackNode, next: Step): Step {

@@ -13,6 +13,13 @@ export interface Failure {
   readonly origin: Origin;
 }
 
+/** What a replay must know of a dead letter. */
+interface Sender {
+  readonly appId?: string;
+  /** Whether some of its record has taken effect. */
+  readonly partial?: boolean;
+}
+
 export function describeOrigin({ topic, partition, offset }: Origin): string {
   return `topic ${quote(topic)} partition ${partition} offset ${offset}`;
 }
@@ -59,7 +66,12 @@ export function originalOf(raw: RawRecord): DeadLetter {
  * It is stamped with the time of the failure, since a broker deletes by the record's time and the original may be old.
  * A schedule's tick has no letter, and leaves only the headers.
  */
-export function writeDeadLetter(sink: TopicSink, failure: Failure, letter: DeadLetter | undefined, now: number): void {
+export function writeDeadLetter(
+  sink: TopicSink,
+  failure: Failure & Sender,
+  letter: DeadLetter | undefined,
+  now: number,
+): void {
   const { topic, partition, offset } = failure.origin;
   const added = {
     'weir.origin.topic': topic,
@@ -67,12 +79,18 @@ export function writeDeadLetter(sink: TopicSink, failure: Failure, letter: DeadL
     'weir.origin.offset': offset,
     'weir.origin.timestamp': letter?.timestamp ?? -1,
     ...(letter?.store !== undefined && { 'weir.store': letter.store }),
+    ...(failure.partial && { 'weir.partial': true }),
+    ...(failure.appId !== undefined && { 'weir.app': failure.appId }),
     'weir.node': failure.node,
     'weir.error.code': isWeirError(failure.error) ? failure.error.code : 'WEIR_PROCESSING_FAILED',
     'weir.error': reasonOf(failure.error).slice(0, 2000),
   };
   const headers = Object.entries(added).map(([name, value]) => [name, Buffer.from(String(value))] as const);
   // A letter that was replayed with its headers, and has failed again, must not say two things.
-  const own = (letter?.headers ?? []).filter(([name]) => !Object.hasOwn(added, name) && name !== 'weir.store');
+  const own = (letter?.headers ?? []).filter(([name]) => !isLetterHeader(name));
   sink.write(letter?.key ?? null, letter?.value ?? null, now, [...own, ...headers]);
+}
+
+export function isLetterHeader(name: string): boolean {
+  return /^weir\.(origin\.(topic|partition|offset|timestamp)|store|partial|app|node|error|error\.code)$/.test(name);
 }

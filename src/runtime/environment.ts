@@ -9,6 +9,7 @@ import type { Ledger } from './deployment/ledger.js';
 import type { Progress } from './offsets/progress.js';
 import type { RuntimeSettings } from './settings.js';
 import type { Notifier } from './notifier.js';
+import type { Tracer } from './tracer.js';
 
 export interface Claim {
   /** Of each task. */
@@ -30,6 +31,8 @@ export interface Environment {
   readonly wallClock: Clock;
   readonly logger: Logger;
   readonly counters: Counters;
+  /** Only where OpenTelemetry is set up. */
+  readonly tracer?: Tracer | undefined;
   /** Notified whenever a task, a commit or the worker's state may have changed. */
   readonly activity: Notifier;
   /** What comes between being given tasks and running them. */

@@ -6,6 +6,9 @@ import { cannotSerialize, fieldName, sortOf } from './refusal.js';
 /** Jackson's limit too. It is well short of where `JSON.stringify` runs out of stack, and it ends a cycle. */
 export const MAX_JSON_DEPTH = 1000;
 
+/** Parsed, `{}` takes twenty times its text, so a record's size does not bound its memory. */
+export const MOST_JSON_PARTS = 1_000_000;
+
 interface Flaw {
   readonly value: unknown;
   readonly tooDeep: boolean;
@@ -53,14 +56,27 @@ export function checkJson(value: unknown, place: JsonPlace): void {
 /** Asked before parsing, which takes many times a deep text's size in memory. */
 export function isTooDeep(text: string): boolean {
   if (text.length <= MAX_JSON_DEPTH || countOf('[', text) + countOf('{', text) <= MAX_JSON_DEPTH) return false;
+  return nestingOf(text).deepest > MAX_JSON_DEPTH;
+}
+
+/** Likewise: whether it has too many objects and arrays. */
+export function hasTooManyParts(text: string): boolean {
+  return text.length > 2 * MOST_JSON_PARTS && nestingOf(text).parts > MOST_JSON_PARTS;
+}
+
+function nestingOf(text: string): { deepest: number; parts: number } {
+  let [deepest, parts] = [0, 0];
   for (let at = 0, depth = 0, inText = false; at < text.length; at++) {
     const char = text[at];
     if (char === '"') inText = !inText;
     else if (inText) at += Number(char === '\\');
     else if (char === ']' || char === '}') depth--;
-    else if ((char === '[' || char === '{') && ++depth > MAX_JSON_DEPTH) return true;
+    else if (char === '[' || char === '{') {
+      parts++;
+      if (++depth > deepest) deepest = depth;
+    }
   }
-  return false;
+  return { deepest, parts };
 }
 
 /** Counts only to just past the limit. A search is much faster than a look at each character. */

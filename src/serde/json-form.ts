@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { types } from 'node:util';
 import { type Payload, toBuffer } from '../core/bytes.js';
 import { mapResult } from '../core/pending.js';
 import { codecOf, isBuiltIn } from './codec.js';
@@ -76,7 +77,21 @@ export function toJson(value: unknown): string {
     return JSON.stringify(isUtf8(bytes) ? bytes.toString() : { base64: bytes.toString('base64') });
   }
   if ('toJSON' in value) return JSON.stringify(value);
-  if (Symbol.iterator in value) return `[${Array.from(value as Iterable<unknown>, toJson).join(',')}]`;
+  // Not any iterable, since that may be good for one reading.
+  if (Array.isArray(value) || types.isMap(value) || types.isSet(value) || types.isTypedArray(value))
+    return `[${Array.from(value as Iterable<unknown>, toJson).join(',')}]`;
   const members = Object.entries(value).filter(([, member]) => member !== undefined);
   return `{${members.map(([name, member]) => `${JSON.stringify(name)}:${toJson(member)}`).join(',')}}`;
+}
+
+const EXCERPT_LENGTH = 2000;
+
+/** Any value, for a person to read: its JSON, or the start of that. */
+export function jsonExcerpt(value: unknown): string {
+  try {
+    const text = toJson(value).replace(/\p{Cc}/gu, '\ufffd');
+    return text.length > EXCERPT_LENGTH ? `${text.slice(0, EXCERPT_LENGTH)}…` : text;
+  } catch {
+    return '(a value that cannot be printed)';
+  }
 }

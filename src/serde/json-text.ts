@@ -102,3 +102,10 @@ export function isPlain(value: object): boolean {
   const prototype: unknown = Object.getPrototypeOf(value);
   return prototype === null || Object.getPrototypeOf(prototype) === null;
 }
+
+const STRING_OR_BLANKS = /("[^"\\]*(?:\\.[^"\\]*)*")|\s+/gs;
+
+/** Valid JSON on one line. Numbers keep their digits, which parsing and printing would round. */
+export function onOneLine(json: string): string {
+  return /[\n\r]/.test(json) ? json.replace(STRING_OR_BLANKS, '$1') : json;
+}

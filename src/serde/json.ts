@@ -4,7 +4,15 @@ import { WeirError } from '../core/errors.js';
 import { disown, isThenable } from '../core/pending.js';
 import { learnWordsOf } from '../core/vocabulary.js';
 import { builtIn } from './codec.js';
-import { checkJson, isPlainJson, isTooDeep, type JsonPlace, MAX_JSON_DEPTH } from './json-check.js';
+import {
+  checkJson,
+  hasTooManyParts,
+  isPlainJson,
+  isTooDeep,
+  type JsonPlace,
+  MAX_JSON_DEPTH,
+  MOST_JSON_PARTS,
+} from './json-check.js';
 import { KeySpeller, type KeySpelling } from './json-key.js';
 import { mayHoldBigIntegers, parseJson, stringifyJson, stringifyKeepingTypes } from './json-text.js';
 import { QuickParser } from './quick/parse.js';
@@ -27,6 +35,11 @@ function foreignText(buffer: Buffer, start: number, end: number): string {
   const text = readText(buffer, start, end);
   if (isTooDeep(text)) throw cannotDeserialize(`it is nested more than ${MAX_JSON_DEPTH} deep`);
   return text;
+}
+
+function parseInput(text: string): unknown {
+  if (hasTooManyParts(text)) throw cannotDeserialize(`it has more than ${MOST_JSON_PARTS} objects and arrays`);
+  return parseJson(text);
 }
 
 function stringify(value: unknown, place: JsonPlace): string {
@@ -74,7 +87,7 @@ function jsonSerde(validate?: Validate, spelling: KeySpelling = {}): SomeSerde {
       jsonKeys: { spelling, spelt: (other) => jsonSerde(validate, other) },
     },
     {
-      read: (buffer, start, end) => ofTopics.read(buffer, start, end) ?? parseJson(foreignText(buffer, start, end)),
+      read: (buffer, start, end) => ofTopics.read(buffer, start, end) ?? parseInput(foreignText(buffer, start, end)),
       readExact: (buffer, start, end) =>
         ofStores.read(buffer, start, end) ?? parseStored(foreignText(buffer, start, end)),
       decode,

@@ -43,11 +43,11 @@ const LOOKS: Readonly<Record<Sort, { fill: string; stroke: string; radius: numbe
   store: { fill: '#fdf3dd', stroke: '#cf9a2b', radius: 3 },
 };
 
-/** Draws a topology from left to right. The console finds its parts by their classes and `data-` attributes. */
-export function describeAsSvg(graph: Graph): string {
+/** Draws a topology from left to right, or from top to bottom. The console finds its parts by their classes and `data-` attributes. */
+export function describeAsSvg(graph: Graph, direction: 'LR' | 'TB' = 'LR'): string {
   const { boxes, arrows } = partsOf(graph);
   const layout = new engine.graphlib.Graph();
-  layout.setGraph({ rankdir: 'LR', nodesep: 22, ranksep: 34, marginx: 12, marginy: 12 });
+  layout.setGraph({ rankdir: direction, nodesep: 22, ranksep: 34, marginx: 12, marginy: 12 });
   const ids = new Map(boxes.map((box, i) => [box, `n${i}`]));
   for (const [box, id] of ids) layout.setNode(id, { width: widthOf(box), height: HEIGHT });
   for (const { from, to } of arrows)

@@ -69,10 +69,15 @@ export function takeOnly(c: Context, ...known: string[]): void {
   }
 }
 
+export function wholeOf(c: Context, name: string, least: number, most: number): number | undefined {
+  const text = c.req.query(name);
+  if (text === undefined) return undefined;
+  if (/^(0|[1-9]\d*)$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
+  throw badRequest(`${name} is ${quote(text)}. Give a whole number from ${least} to ${most}.`);
+}
+
 export function limitOf(c: Context): number {
-  const text = c.req.query('limit') ?? String(DEFAULT_LIMIT);
-  if (/^[1-9]\d*$/.test(text) && Number(text) <= MOST_LIMIT) return Number(text);
-  throw badRequest(`limit is ${quote(text)}. Give a whole number from 1 to ${MOST_LIMIT}.`);
+  return wholeOf(c, 'limit', 1, MOST_LIMIT) ?? DEFAULT_LIMIT;
 }
 
 export function reverseOf(c: Context): boolean {

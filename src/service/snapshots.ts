@@ -1,6 +1,7 @@
 import type { Endpoint } from '../app/peers/endpoint.js';
 import type { Snapshot } from '../app/snapshot.js';
 import type { AppStatus } from '../app/status.js';
+import type { Worker } from '../runtime/tasks/worker.js';
 
 const WAIT_MS = 2500;
 
@@ -20,4 +21,10 @@ export function snapshotsOf<What extends keyof Answers>(
   return Promise.all(
     addresses.map((address) => ask(address).catch(() => undefined) as Promise<Answers[What] | undefined>),
   );
+}
+
+/** Of every worker that has a port: those behind this one, and those in the group. */
+export function allAddresses(endpoint: Endpoint, worker: Worker | undefined): string[] {
+  const members = worker?.group.assignment?.members ?? [];
+  return [...new Set([...endpoint.addresses, ...members.flatMap(({ address }) => address ?? [])])].sort();
 }

@@ -7,9 +7,9 @@ import fc from 'fast-check';
 import { afterAll, describe, expect, it } from 'vitest';
 import { isWeirError } from '../../src/core/errors.js';
 import { openInput, readEntries } from '../../src/cli/input/input-file.js';
-import { membersOf, onOneLine } from '../../src/cli/input/json-span.js';
+import { membersOf } from '../../src/cli/input/json-span.js';
 import { Splitter } from '../../src/cli/input/splitter.js';
-import { parseJson } from '../../src/serde/json-text.js';
+import { onOneLine, parseJson } from '../../src/serde/json-text.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'weir-input-'));
 afterAll(() => rmSync(folder, { recursive: true }));

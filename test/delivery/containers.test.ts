@@ -1,11 +1,15 @@
 import { execFile } from 'node:child_process';
+import { copyFile, mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { startKafka, testApp } from 'weir-streams/testing';
 import jobTracker, { jobEvents, jobs } from '../../topologies/job-tracker/index.js';
 import { built, root } from '../built.js';
 import { uniqueName } from '../kafka/broker.js';
 import { lacks } from '../tools.js';
+import { install, run as runIn } from './npm.js';
 
 const run = async (command: string, ...args: string[]) =>
   (await promisify(execFile)(command, args, { cwd: root, maxBuffer: 2 ** 26 })).stdout;
@@ -81,6 +85,27 @@ describe.skipIf(lacks('docker', 'kcat'))('docker compose up', () => {
     const [{ State, Mounts }] = JSON.parse(await run('docker', 'inspect', id));
     expect(Mounts).toMatchObject([{ Name: `${project}_state`, Destination: '/state' }]);
     expect(State.ExitCode).toBe(0);
+  });
+});
+
+describe.skipIf(lacks('docker'))('the project that weir init writes', () => {
+  test('is built into an image, and totals its sample on Kafka', async () => {
+    const folder = await mkdtemp(join(tmpdir(), 'weir-init-'));
+    const compose = (...args: string[]) => runIn(folder, 'docker', 'compose', ...args);
+    onTestFinished(async () => {
+      await compose('down', '--volumes', '--rmi', 'local');
+      await rm(folder, { recursive: true });
+    });
+    await runIn(folder, process.execPath, await built(), 'init', '.');
+    // So that it gets the versions that weir is tested with, which need no registry once weir is installed.
+    await copyFile(join(root, 'package-lock.json'), join(folder, 'package-lock.json'));
+    await install(folder, '--package-lock-only', '--offline');
+    await compose('up', '--build', '--wait');
+    const weir = (verb: string, ...args: string[]) =>
+      compose('exec', '-T', 'app', 'node', 'node_modules/.bin/weir', verb, 'src/topology.ts', ...args);
+    await weir('send', '--input', 'sample.jsonl');
+    const cents = async () => lines(await weir('tail', 'totals')).map((line) => JSON.parse(line).value.cents);
+    await vi.waitFor(async () => expect(await cents()).toEqual([1250, 499, 4250, 2000]), patiently);
   });
 });
 

@@ -1,18 +1,10 @@
-import { execFile } from 'node:child_process';
 import { cp, mkdir, mkdtemp, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { promisify } from 'node:util';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { root } from '../built.js';
-
-// What npm tells its scripts about this project would mislead the npm of another.
-const env = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !/^(npm_(?!config_(registry|cache)$)|INIT_CWD)/.test(name)),
-);
-const run = async (cwd: string, command: string, ...args: string[]) =>
-  (await promisify(execFile)(command, args, { cwd, env, maxBuffer: 2 ** 26 })).stdout;
+import { install, run } from './npm.js';
 
 const EVENTS = [
   { jobId: '7', type: 'submit', at: 1000, user: 'u', class: 1, name: 'n' },
@@ -40,8 +32,6 @@ beforeAll(async () => {
 });
 afterAll(() => rm(scratch, { recursive: true, force: true }));
 
-const install = (folder: string, ...packages: string[]) =>
-  run(folder, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', ...packages);
 const outputOf = (error) => error.stdout || error.message;
 
 /** A user's project, with a copy of the job tracker. */
@@ -82,6 +72,7 @@ test('the packed package runs a topology elsewhere, and every entry point loads 
 
   const { exports, peerDependencies } = JSON.parse(await readFile(join(clone, 'package.json'), 'utf8'));
   const installed = await readdir(join(project, 'node_modules'));
+  // The scoped one, OpenTelemetry's API, comes with prom-client.
   expect(installed.filter((name) => name in peerDependencies)).toEqual([]);
   const entries = Object.keys(exports)
     .filter((path) => !path.endsWith('.json'))

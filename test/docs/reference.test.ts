@@ -9,7 +9,7 @@ const found = (text, pattern) => [...new Set([...text.matchAll(pattern)].map(([,
 
 it('lists every error code, and no other', () => {
   const source = filesIn('src', '.ts').map(read).join('\n');
-  expect(found(read('docs/errors.md'), /`(WEIR_[A-Z_]+)`/g)).toEqual(found(source, /'(WEIR_[A-Z_]+)'/g));
+  expect(found(read('docs/reference/errors.md'), /`(WEIR_[A-Z_]+)`/g)).toEqual(found(source, /'(WEIR_[A-Z_]+)'/g));
 });
 
 it('lists every setting and metric', () => {
@@ -46,7 +46,10 @@ it('has every page that the source and the examples point to', () => {
 });
 
 it('names only files and folders that exist, in the pages about the code', () => {
-  const named = found(read('docs/architecture.md') + read('CONTRIBUTING.md'), /`((?:[\w-]+\/)+(?:[\w.-]+\.ts)?)`/g);
+  const named = found(
+    read('docs/reference/architecture.md') + read('CONTRIBUTING.md'),
+    /`((?:[\w-]+\/)+(?:[\w.-]+\.ts)?)`/g,
+  );
   expect(named).toContain('runtime/commit/commit.ts');
   expect(named.filter((path) => !existsSync(join(root, path)) && !existsSync(join(root, 'src', path)))).toEqual([]);
 });

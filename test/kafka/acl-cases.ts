@@ -10,7 +10,7 @@ import { uniqueName } from './broker.js';
 import { connectTo, withAdmin } from './kafka-fixture.js';
 import { PASSWORD } from './secured-broker.js';
 
-/** Holds the grants in docs/operating.md to be enough, and each to be needed. They share security.test.ts's broker. */
+/** Holds the grants in docs/reference/operations.md to be enough, and each to be needed. They share security.test.ts's broker. */
 export function aclCases({ plaintext, loggingIn, deployment, weir, scratch, sample, expected }) {
   const [words, counts] = [
     topic('words', { key: string(), value: string() }),
@@ -24,7 +24,7 @@ export function aclCases({ plaintext, loggingIn, deployment, weir, scratch, samp
       .toStream()
       .to(counts);
   });
-  const table = readFileSync(join(root, 'docs/operating.md'), 'utf8').matchAll(
+  const table = readFileSync(join(root, 'docs/reference/operations.md'), 'utf8').matchAll(
     /^\| (Topic|Group|TransactionalId) +\| (.+?) +\| (\w+) +\|/gm,
   );
   const documented = [...table].map(([, type, name, operation]) => ({ type, name, operation }));

@@ -15,7 +15,8 @@ export interface Query {
 }
 
 /** What one instance may ask of another. Releases must understand each other's for the length of a rolling upgrade. */
-export type PeerRequest = { readonly query: Query } | { readonly about: 'snapshot' | 'status' };
+export type PeerRequest =
+  { readonly query: Query } | { readonly about: 'snapshot' | 'status' } | { readonly tap: string; readonly ms: number };
 
 /** Rejects with `WEIR_PEER_UNAVAILABLE` if there is no answer, and else with the peer's own error. */
 export type CallPeer = (address: string, request: PeerRequest, signal: AbortSignal) => Promise<unknown>;

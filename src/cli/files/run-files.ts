@@ -1,3 +1,4 @@
+import { prepareSerdes } from '../../admin/topics/prepare-topics.js';
 import { Instance } from '../../app/instance.js';
 import { isWeirError } from '../../core/errors.js';
 import type { Origin } from '../../core/record.js';
@@ -13,7 +14,7 @@ import { withoutChatter } from '../logs.js';
 import { showProgress } from '../progress.js';
 import { appSettings } from '../settings.js';
 import { stopSignal, whenAborted } from '../signals.js';
-import { logSummary, summaryOf } from '../summary.js';
+import { logSummary, summaryOf, warnOfEmptyJoins } from '../summary.js';
 import { loadTopology, withLiveGraph } from '../topology-module.js';
 import { roundsOf } from './rounds.js';
 import { outputPrinter } from './output-printer.js';
@@ -79,6 +80,7 @@ async function runGraph(graph: Graph, { flags, settings, logger, print }: Invoca
     const { onError } = app.settings;
     const { deadLetters } = deployment;
     const topics = new Map(lanes.flatMap(({ inlets }) => inlets).map((inlet) => [inlet, deployment.topic(inlet.spec)]));
+    await Promise.all([...topics].map(([{ spec }, { name }]) => prepareSerdes(spec, name, { logger, writes: true })));
     const loader = new Loader({ writer, topics, onError, deadLetters, logger, defaultTime: () => 0 });
     placeOf = (origin) => loader.placeOf(origin);
     // A record with no line is behind a repartition, so it came from before any that has one.
@@ -104,6 +106,7 @@ async function runGraph(graph: Graph, { flags, settings, logger, print }: Invoca
     const real = failures.filter((error) => typeof error !== 'string' || error !== ending.signal.reason);
     for (const error of real) if (!isWeirError(error, 'WEIR_STOPPED')) throw error;
     if (ending.signal.reason === UNREAD) return;
+    warnOfEmptyJoins(app);
     const { written, dropped, bad } = summaryOf(app);
     const summary = { read: loader.added + loader.setAside, written, dropped, bad: bad + loader.setAside };
     logSummary(logger, summary, onError, stop.aborted ? `stopped early by ${String(stop.reason)}` : undefined);

@@ -11,7 +11,7 @@ import { bytesFromJson, type JsonForm, jsonFormOf } from '../../serde/json-form.
 import { stringifyJson } from '../../serde/json-text.js';
 import { schemaIdRemover } from '../../serde/schema-id-header.js';
 import { membersOf } from './json-span.js';
-import type { Entry } from './splitter.js';
+import type { Entry } from './entry.js';
 
 /** An input topic, with what it takes to write a file's records to it. */
 export interface Inlet {
@@ -45,9 +45,9 @@ export interface FileRecord {
 type Parts = Pick<FileRecord, 'timestamp' | 'headers'> & { readonly key?: { value: unknown; text: string } };
 
 const BARE: Parts = { timestamp: undefined, headers: NO_HEADERS };
-const FIELDS = ['topic', 'key', 'value', 'timestamp', 'headers'];
-/** What other tools print beside a record, and which a new log gives anew. */
-const IGNORED_FIELDS = ['partition', 'offset'];
+const FIELDS = ['topic', 'key', 'value', 'timestamp', 'headers', 'raw'];
+/** What `weir tail` and other tools print beside a record, and which a new log gives anew. */
+const IGNORED_FIELDS = ['partition', 'offset', 'error'];
 
 /** A table takes a null value as a delete. A stream takes what its serdes allow. No node reads a global table's topic. */
 export function inletOf(spec: TopicSpec, readers: readonly Node[]): Inlet {
@@ -84,12 +84,25 @@ export function wholeRecord(entry: Entry, inletFor: (topic: unknown) => Inlet): 
   if (timestamp !== null && !(Number.isSafeInteger(timestamp) && (timestamp as number) >= 0)) {
     throw new Error('field "timestamp": expected whole epoch milliseconds, from 0');
   }
+  const parts = {
+    timestamp: (timestamp as number | null) ?? undefined,
+    headers: headers === null ? NO_HEADERS : headersOf(headers),
+  };
+  if (fields.raw === true) return rawRecord(inletFor(topic), key ?? null, value, parts);
   const texts = membersOf(entry.text);
   return build(inletFor(topic), value, texts.get('value')!, {
     ...(key !== undefined && { key: { value: key, text: texts.get('key')! } }),
-    timestamp: (timestamp as number | null) ?? undefined,
-    headers: headers === null ? NO_HEADERS : headersOf(headers),
+    ...parts,
   });
+}
+
+/** Bytes that go to the topic unchecked. */
+function rawRecord(inlet: Inlet, key: unknown, value: unknown, { timestamp, headers }: Parts): FileRecord {
+  return {
+    ...{ inlet, timestamp, headers, eventTime: undefined },
+    key: key === null ? null : toByteString(attempt('the key is invalid', () => bytesFromJson(key))),
+    value: value === null ? null : attempt('the value is invalid', () => bytesFromJson(value)),
+  };
 }
 
 export function looksWhole(value: unknown): value is Record<string, unknown> {

@@ -6,7 +6,9 @@ import { createGunzip } from 'node:zlib';
 import { getBOMEncoding } from '@exodus/bytes/encoding-lite.js';
 import isGzip from 'is-gzip';
 import { isWeirError, quote, reasonOf, WeirError } from '../../core/errors.js';
-import { type Entry, Splitter } from './splitter.js';
+import type { Entry, EntryCutter } from './entry.js';
+import type { PickFormat } from './formats.js';
+import { Splitter } from './splitter.js';
 
 /** A file of records that can be read once. */
 export interface InputFile {
@@ -25,7 +27,7 @@ export interface InputFile {
 const HEAD_BYTES = 3;
 
 /** `-` is standard input. It fails at once if the file cannot be read. */
-export async function openInput(name: string): Promise<InputFile> {
+export async function openInput(name: string, pickFormat?: PickFormat): Promise<InputFile> {
   const size = name === '-' ? undefined : await sizeOf(name);
   const label = name === '-' ? 'stdin' : name;
   let stream: Readable | undefined;
@@ -42,7 +44,7 @@ export async function openInput(name: string): Promise<InputFile> {
     name: label,
     size,
     bytesRead: () => bytesRead,
-    entries: readEntries(label, chunks()),
+    entries: readEntries(label, chunks(), pickFormat),
     close: () => stream?.destroy(),
   };
 }
@@ -53,16 +55,23 @@ export function placeIn(file: string, line: number): string {
 }
 
 /** The records in a file's bytes. It gives those that came before a failure to read, and then throws. */
-export async function* readEntries(name: string, chunks: AsyncIterable<Buffer>): AsyncGenerator<Entry[], void> {
-  const splitter = new Splitter();
+export async function* readEntries(
+  name: string,
+  chunks: AsyncIterable<Buffer>,
+  pickFormat: PickFormat = () => 'json',
+): AsyncGenerator<Entry[], void> {
+  let cutter: EntryCutter = new Splitter();
   try {
     let [head, bytes] = await peek(chunks);
     if (isGzip(head)) [head, bytes] = await peek(gunzip(bytes));
     const encoding = getBOMEncoding(head) ?? 'utf-8';
-    for await (const chunk of encoding === 'utf-8' ? bytes : asUtf8(bytes, encoding)) yield splitter.push(chunk);
-    yield splitter.end();
+    const opening = new TextDecoder(encoding).decode(head, { stream: true });
+    const format = pickFormat(opening);
+    if (format !== 'json') cutter = (await import('./rows.js'))[format === 'csv' ? 'csvCutter' : 'lineCutter'](opening);
+    for await (const chunk of encoding === 'utf-8' ? bytes : asUtf8(bytes, encoding)) yield cutter.push(chunk);
+    yield cutter.end();
   } catch (error) {
-    throw isWeirError(error) ? error : unreadable(placeIn(name, splitter.line), error);
+    throw isWeirError(error) ? error : unreadable(placeIn(name, cutter.line), error);
   }
 }
 

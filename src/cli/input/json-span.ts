@@ -1,5 +1,5 @@
 import { type ParsedTokenInfo, Tokenizer, TokenParser, TokenType } from '@streamparser/json';
-import { MAX_JSON_DEPTH } from '../../serde/json-check.js';
+import { MAX_JSON_DEPTH, MOST_JSON_PARTS } from '../../serde/json-check.js';
 
 /** Where a value lies, with the white space after it. Offsets count bytes from the start of the file. */
 interface Span {
@@ -27,6 +27,8 @@ export class SpanFinder {
   /** Of the values that are wanted. */
   readonly #level: number;
   #line = 0;
+  /** The objects and arrays of the open value. */
+  #parts = 0;
   #written: number;
   #lastEnd: number;
 
@@ -52,6 +54,10 @@ export class SpanFinder {
     if (token.token === TokenType.RIGHT_BRACE || token.token === TokenType.RIGHT_BRACKET) return void this.depth--;
     if (this.depth === this.#level && token.token !== TokenType.COMMA) this.open = { line: this.#line, start: at };
     if (token.token !== TokenType.LEFT_BRACE && token.token !== TokenType.LEFT_BRACKET) return;
+    this.#parts = this.depth > this.#level ? this.#parts + 1 : 1;
+    if (this.#parts > MOST_JSON_PARTS) {
+      throw new RangeError(`the record has more than the limit of ${MOST_JSON_PARTS} objects and arrays`);
+    }
     if (++this.depth > this.#level + MAX_JSON_DEPTH) {
       throw new RangeError(`the record is nested deeper than the limit of ${MAX_JSON_DEPTH} levels`);
     }
@@ -66,13 +72,6 @@ export class SpanFinder {
     this.open = undefined;
     this.#lastEnd = at;
   }
-}
-
-const STRING_OR_BLANKS = /("[^"\\]*(?:\\.[^"\\]*)*")|\s+/gs;
-
-/** Valid JSON on one line. Numbers keep their digits, which parsing and printing would round. */
-export function onOneLine(json: string): string {
-  return /[\n\r]/.test(json) ? json.replace(STRING_OR_BLANKS, '$1') : json;
 }
 
 /** The text of each member of a valid JSON object. With a finder, `--records` would read a line several times as slowly. */

@@ -1,19 +1,22 @@
 import { existsSync } from 'node:fs';
 import { quote } from '../../core/errors.js';
+import { mapResult } from '../../core/pending.js';
 import { didYouMean } from '../../core/spelling.js';
 import type { Graph, Node } from '../../topology/graph.js';
 import type { TopicSpec } from '../../topology/node.js';
 import { counted } from '../output.js';
 import type { WorkDone } from '../progress.js';
 import { usage } from '../usage.js';
+import { rowReader } from './cells.js';
 import { bareRecord, type FileRecord, type Inlet, inletOf, wholeRecord } from './file-record.js';
+import { type FormatFlags, formatOf } from './formats.js';
 import { type InputFile, openInput } from './input-file.js';
-import type { Entry } from './splitter.js';
+import { fromKcat, fromKeyedLine, fromLine, isKcat, isText } from './printed.js';
+import type { Entry } from './entry.js';
 
-export interface InputFlags {
+export interface InputFlags extends FormatFlags {
   /** Each is `[TOPIC=]FILE`. */
   readonly input: readonly string[];
-  readonly records?: boolean;
 }
 
 /** Files that are read one after another. */
@@ -44,10 +47,18 @@ export function inletsOf({ declared: nodes }: Graph): Inlet[] {
  * that is given no topic is a lane of its own. `renamed` gives the names that topics have on the broker.
  */
 export async function openLanes(
-  { input: args, records: whole = false }: InputFlags,
+  flags: InputFlags,
   inlets: readonly Inlet[],
   renamed: Readonly<Record<string, string>> = {},
 ): Promise<Lane[]> {
+  const { input: args, records: whole = false, inputFormat, keySeparator } = flags;
+  if (whole && (inputFormat ?? 'json') !== 'json')
+    throw usage(`--records reads JSON, not ${inputFormat}. Give one of the two.`);
+  if (keySeparator !== undefined && (keySeparator === '' || whole || (inputFormat ?? 'text') !== 'text')) {
+    throw usage(
+      '--key-separator takes some text, or "tab". It is for lines, so it does not go with --records, JSON or CSV.',
+    );
+  }
   if (inlets.length === 0) throw usage('the topology reads no topic, so it takes no --input.');
   const onBroker = new Map(Object.entries(renamed));
   const byName = new Map([
@@ -60,7 +71,10 @@ export async function openLanes(
 
   const opened: { inlet: Inlet | undefined; file: InputFile }[] = [];
   for (const { inlet = whole ? undefined : only, path } of given) {
-    opened.push({ inlet, file: await openInput(path) });
+    opened.push({
+      inlet,
+      file: await openInput(path, formatOf(path, flags, inlet !== undefined && isText(inlet.spec.value))),
+    });
     if (inlet !== undefined || whole) continue;
     throw usage(`the topology reads ${namesOf(inlets)}. Say which one ${quote(path)} is for: --input TOPIC=FILE.`);
   }
@@ -78,13 +92,35 @@ export async function openLanes(
     inlets: inlet ? [inlet] : inlets,
     files,
     whole,
-    convert: whole ? (entry) => wholeRecord(entry, inlet ? () => inlet : named) : (entry) => bareRecord(entry, inlet!),
+    convert: converter(flags, inlet ? () => inlet : named),
   });
   const filesOf = (inlet: Inlet | undefined): InputFile[] => opened.flatMap((o) => (o.inlet === inlet ? o.file : []));
   return [
     ...inlets.map((inlet) => lane(inlet, filesOf(inlet))),
     ...filesOf(undefined).map((file) => lane(undefined, [file])),
   ].filter(({ files }) => files.length > 0);
+}
+
+function converter(
+  { records, inputFormat, keySeparator }: FormatFlags,
+  inletFor: (topic?: unknown) => Inlet,
+): Lane['convert'] {
+  const separator = keySeparator === 'tab' || keySeparator === '\\t' ? '\t' : keySeparator;
+  let readRow: ReturnType<typeof rowReader> | undefined;
+  return (entry) => {
+    if (entry.form === undefined && !isKcat(entry.value))
+      return records ? wholeRecord(entry, inletFor) : bareRecord(entry, inletFor());
+    const inlet = inletFor(isKcat(entry.value) ? entry.value.topic : undefined);
+    if (entry.form === undefined) return wholeRecord(fromKcat(entry, inlet.spec), () => inlet);
+    if (entry.form === 'csv')
+      return mapResult((readRow ??= rowReader(inlet.spec))(entry), (row) => bareRecord(row, inlet)) as
+        FileRecord | Promise<FileRecord>;
+    if (separator !== undefined) return wholeRecord(fromKeyedLine(entry, inlet.spec, separator), () => inlet);
+    if (inputFormat === 'text' || !entry.text.includes('\t')) return bareRecord(fromLine(entry, inlet.spec), inlet);
+    throw new Error(
+      'the line has a tab. If a key stands before it, give --key-separator tab, and if not, --input-format text',
+    );
+  };
 }
 
 /** A file's name may hold `=` too, so what comes before one is a topic only if the topology reads such a topic. */

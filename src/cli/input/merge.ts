@@ -3,7 +3,8 @@ import { isThenable, type Pending } from '../../core/pending.js';
 import { type FileRecord, type Inlet, looksWhole } from './file-record.js';
 import type { InputFile } from './input-file.js';
 import type { Lane } from './lanes.js';
-import type { Entry } from './splitter.js';
+import type { Entry } from './entry.js';
+import { adviceOn } from './printed.js';
 import { timeMender } from './wrong-times.js';
 
 /** Something in a file that is no record. */
@@ -94,7 +95,7 @@ function laneReader(lane: Lane, taker: Taker, aheadMs: number, signal: AbortSign
   function convert(): Pending {
     const entry = entries[next++]!;
     reader.line = entry.line;
-    if (entry.problem !== undefined) return refuse(entry, entry.problem);
+    if (entry.problem !== undefined) return refuse(entry, entry.problem + adviceOn(entry, lane.inlet?.spec));
     let record;
     try {
       record = lane.convert(entry);

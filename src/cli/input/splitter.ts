@@ -1,26 +1,16 @@
 import { reasonOf } from '../../core/errors.js';
-import { isTooDeep } from '../../serde/json-check.js';
-import { parseJson } from '../../serde/json-text.js';
-import { onOneLine, SecondValue, SpanFinder } from './json-span.js';
+import { hasTooManyParts, isTooDeep } from '../../serde/json-check.js';
+import { onOneLine, parseJson } from '../../serde/json-text.js';
+import { type Entry, MAX_RECORD_BYTES } from './entry.js';
+import { SecondValue, SpanFinder } from './json-span.js';
 
-const MAX_RECORD_BYTES = 16 * 1024 * 1024;
+/** An array with more elements than this is no record, but a list of them. */
+const MOST_WAITING = 100_000;
 const LINES_BYTES = 16 * 1024;
 const NEWLINE = 0x0a;
 const NOT_JSON = 'the record is not valid JSON';
 /** White space, a byte order mark, and the separator that `jq --seq` writes. */
 const BLANKS = /^[\s\x1e]*/; // eslint-disable-line no-control-regex
-
-/** One record of a file, or with `problem` something that should have been one. */
-export interface Entry {
-  /** Where it starts, counting from 1. */
-  readonly line: number;
-  /** On one line. */
-  readonly text: string;
-  readonly value: unknown;
-  readonly problem?: string;
-  /** Nothing after it can be read, so skipping it would lose more than one record. */
-  readonly fatal?: boolean;
-}
 
 /**
  * Cuts UTF-8 into records: JSON values one after another, on a line each or not, or the elements of one array. After a
@@ -84,7 +74,7 @@ export class Splitter {
   #step(): boolean {
     const rest = this.#next.at - this.#offset;
     const end = this.#bytes.indexOf(NEWLINE, rest) + 1;
-    const waits = end === 0 && this.#layout !== 'array' && this.#bytes.length - rest <= this.#maxBytes;
+    const waits = end === 0 && !this.#isInArray(rest) && this.#bytes.length - rest <= this.#maxBytes;
     if (waits || rest === this.#bytes.length || this.#layout === 'failed') return false;
     const { at, line } = this.#next;
     const bytes = this.#bytes.subarray(rest, end || undefined);
@@ -96,6 +86,15 @@ export class Splitter {
     else this.#startRecord(bytes, at, line);
     if (!this.#finder) this.#from = this.#next;
     return true;
+  }
+
+  /** An array may be one line of any length, so it is read as it comes. */
+  #isInArray(rest: number): boolean {
+    if (this.#layout !== 'unknown') return this.#layout !== 'values';
+    return this.#bytes
+      .toString('utf8', rest, rest + LINES_BYTES)
+      .replace(BLANKS, '')
+      .startsWith('[');
   }
 
   #startRecord(bytes: Buffer, at: number, line: number): void {
@@ -124,7 +123,8 @@ export class Splitter {
 
   /** For JSON Lines, which `JSON.parse` reads five times as fast. Only the finder tells a real U+FFFD from a bad byte. */
   #takeLine(text: string, line: number): boolean {
-    if (text.length < 2 || text.includes('\ufffd') || text.includes('\r') || isTooDeep(text)) return false;
+    if (text.length < 2 || text.includes('\ufffd') || text.includes('\r')) return false;
+    if (isTooDeep(text) || hasTooManyParts(text)) return false;
     try {
       this.#entries.push({ line, text, value: parseJson(text) });
       return true;
@@ -143,7 +143,12 @@ export class Splitter {
       [this.#layout, this.#finder, this.#next] = ['values', undefined, this.#from];
       return;
     }
-    if (this.#layout === 'array so far' && this.#next.at - this.#from.at > this.#maxBytes) this.#layout = 'array';
+    const isLong = this.#next.at - this.#from.at > this.#maxBytes || finder.spans.length > MOST_WAITING;
+    if (this.#layout === 'array so far' && isLong) this.#layout = 'array';
+    const [first] = this.#layout === 'values' ? finder.spans : [];
+    if (first && /\S *\t[ \t]*$/.test(this.#slice(Math.max(first.start, first.end - 16), first.end).toString())) {
+      return this.#refuse('a tab parts two values on this line', line);
+    }
     if (this.#layout !== 'array so far') this.#give(finder);
     if (this.#layout === 'values' && !finder.open && bytes.at(-1) === NEWLINE) this.#finder = undefined;
   }

@@ -4,7 +4,7 @@ import { AheadGuard } from '../../runtime/time/ahead-guard.js';
 import { FOLLOWERS, isOutlier } from '../../runtime/time/look-ahead.js';
 import type { FileRecord, Inlet } from './file-record.js';
 import type { Lane } from './lanes.js';
-import type { Entry } from './splitter.js';
+import type { Entry } from './entry.js';
 
 /** Gives a record with the time to merge it by. Those after it are `entries`, from `next` on. */
 type Mend = (record: FileRecord, entries: readonly Entry[], next: number) => FileRecord;

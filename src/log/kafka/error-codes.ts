@@ -201,7 +201,7 @@ export function errorFor({ error, detail }: Outcome, subject: Subject): WeirErro
     53: subject.transactionGrant,
   };
   if (error in grants) {
-    const missing = grants[error] ?? 'what docs/operating.md lists';
+    const missing = grants[error] ?? 'what docs/reference/operations.md lists';
     return new WeirError('WEIR_NOT_AUTHORIZED', `${cannot}: this login is not allowed to. Grant it ${missing}.`);
   }
   const [name, code, advice] =

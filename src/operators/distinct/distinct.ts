@@ -19,7 +19,7 @@ export function distinct({ id, within, grace, stores: [spec] }: DistinctNode, ne
     // Never below the time by which rows are deleted, so it does not matter how soon that is done.
     const now = clock.reach(timestamp);
     const [kept, ...passed] = seen.get(row) ?? [0];
-    if (now < forgotten(kept) && passed.some((time) => Math.abs(time - timestamp) < within)) return void drop();
+    if (now < forgotten(kept) && passed.some((time) => Math.abs(time - timestamp) < within)) return void drop(record);
     const recent = passed.filter((time) => now < forgotten(time));
     seen.put(row, [Math.max(kept, now, timestamp), ...recent, timestamp], timestamp);
     return next(derive(record, (key as KeyMember).key, value));

@@ -35,6 +35,7 @@ export function foreignKeyJoin(node: ForeignKeyJoinNode, next: Step, scope: Scop
   const place = placing(topic, sink.partitions);
   const dropEarlier = scope.dropCounter('out-of-order');
   const dropStale = scope.dropCounter('stale');
+  const wait = scope.missCounter('waiting-for-right');
 
   const send = (cause: StreamRecord, leftKey: ByteString, reference: Reference, wanted: boolean): void => {
     const { ticket, foreignKey: to } = reference;
@@ -55,7 +56,7 @@ export function foreignKeyJoin(node: ForeignKeyJoinNode, next: Step, scope: Scop
   };
 
   const onChange: Step = (record) => {
-    if ((record as Change).outOfOrder) return void dropEarlier();
+    if ((record as Change).outOfOrder) return void dropEarlier(record);
     const { value, timestamp } = record;
     const key = encodeKey(record.key);
     const named = value === null ? null : produced(foreignKey(value, record.key), 'foreignKey');
@@ -81,13 +82,15 @@ export function foreignKeyJoin(node: ForeignKeyJoinNode, next: Step, scope: Scop
     const isPresent = present?.ticket === response.ticket;
     const reference = isPresent ? present : present && references.replaced(response.ticket);
     // The key too, because without transactions a crash can make a task hand out a ticket again.
-    if (reference?.foreignKey !== response.foreignKey) return void dropStale();
+    if (reference?.foreignKey !== response.foreignKey) return void dropStale(record);
     const { leaving, row } = reference;
     references.forgetBefore(reference, record.timestamp);
     // The earlier versions are over even if the result fails and is skipped. This one stays, for a replay to find.
     scope.savepoint(record.origin);
     if (isPresent && leaving) references.delete(key, record.timestamp);
     const left = isPresent ? (lookUp(record.key)?.value ?? null) : row === null ? null : leftRows!.decode(row);
+    if (left !== null && !leaving && response.row === null)
+      wait(derive(record, record.key, left), codecs.key.decodeKey(response.foreignKey));
     return emit(record, key, left, leaving ? null : response.row);
   };
 

@@ -73,7 +73,7 @@ export function foreignKeyResponder(node: ForeignKeyResponderNode, scope: Scope)
   };
 
   const onChange: Step = (record) => {
-    if ((record as Change).outOfOrder) return void dropEarlier();
+    if ((record as Change).outOfOrder) return void dropEarlier(record);
     const { timestamp, headers, origin } = record;
     const key = encodeKey(record.key);
     const leftKeys = subscribers.members(key, undefined, RESPONSES_AT_ONCE + 1);

@@ -54,20 +54,21 @@ export function globalJoin(node: GlobalJoinNode, next: Step, scope: Scope): Step
 }
 
 function joining({ type, joiner }: LookupJoinNode | GlobalJoinNode, lookUp: Lookup, next: Step, scope: Scope): Join {
-  const drop = scope.dropCounter('no-match');
+  const miss = type === 'inner' ? scope.dropCounter('no-match') : scope.missCounter('no-match');
   return (record, key) => {
     const row = key === null ? undefined : lookUp(key, record.timestamp);
-    if (row === undefined && type === 'inner') return void drop();
+    if (row === undefined) miss(record, key);
+    if (row === undefined && type === 'inner') return undefined;
     return next(derive(record, record.key, produced(joiner(record.value, row?.value ?? null, record.key), 'a join')));
   };
 }
 
 function withValue(step: Step, scope: Scope): Step {
   const drop = scope.dropCounter('null-value');
-  return (record) => (record.value === null ? void drop() : step(record));
+  return (record) => (record.value === null ? void drop(record) : step(record));
 }
 
 function withKey(step: Step, scope: Scope): Step {
   const drop = scope.dropCounter('null-key');
-  return (record) => (record.key === null ? void drop() : step(record));
+  return (record) => (record.key === null ? void drop(record) : step(record));
 }

@@ -36,13 +36,15 @@ export function streamJoin(node: StreamJoinNode, next: Step, scope: Scope): Oper
   const dropLate = scope.dropCounter('late', TOO_OLD);
   const dropKeyless = scope.dropCounter('null-key', NO_KEY);
   const dropEmpty = scope.dropCounter('null-value');
+  const miss = scope.missCounter('no-match');
+  const [waitForLeft, waitForRight] = [scope.missCounter('waiting-for-left'), scope.missCounter('waiting-for-right')];
   const otherThan = (side: Side): Side => (side === left ? right : left);
   /** The time by which the record in hand is late or not. */
   let time = -1;
 
   function take(side: Side, record: StreamRecord): Pending {
-    if (record.value === null) return void dropEmpty();
-    if (record.key === null && !side.padded) return void dropKeyless();
+    if (record.value === null) return void dropEmpty(record);
+    if (record.key === null && !side.padded) return void dropKeyless(record);
     const { timestamp, headers, origin } = record;
     const key = record.key === null ? null : encodeKey(record.key);
     const item = { key, value: side.codec.encodeExact(record.value), timestamp, headers, origin, label: side.name };
@@ -92,11 +94,11 @@ export function streamJoin(node: StreamJoinNode, next: Step, scope: Scope): Oper
   /** `item` is `record` serialized. */
   function join(side: Side, item: Item, record: StreamRecord, partners: readonly WindowRow[]): Pending {
     const { key, timestamp } = item;
-    if (key === null) return emit(side, record, null, timestamp);
+    if (key === null) return pad(side, record);
     const overdue = partners.length === 0 && side.padded && timestamp + side.patience <= time;
     const kept = keep(side, item, overdue || partners.length > 0);
-    if (overdue) return emit(side, record, null, timestamp);
-    if (partners.length === 0) return kept ? undefined : void dropLate();
+    if (overdue) return pad(side, record);
+    if (partners.length === 0) return void (!kept ? dropLate : side === left ? waitForRight : waitForLeft)(record);
     return inTurn(partners, (partner) => match(side, record, partner));
   }
 
@@ -136,8 +138,12 @@ export function streamJoin(node: StreamJoinNode, next: Step, scope: Scope): Oper
     if (taken === undefined || !side.padded) return undefined;
     const kept = afterWait(side, taken);
     scope.savepoint(kept.origin);
-    const pad = (): Pending => emit(side, decode(side, kept), null, kept.timestamp);
-    return scope.time.release(kept.timestamp + side.patience, pad);
+    return scope.time.release(kept.timestamp + side.patience, () => pad(side, decode(side, kept)));
+  }
+
+  function pad(side: Side, record: StreamRecord): Pending {
+    miss(record);
+    return emit(side, record, null, record.timestamp);
   }
 
   function emit(side: Side, record: StreamRecord, partner: unknown, timestamp: number): Pending {

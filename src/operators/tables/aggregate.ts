@@ -41,8 +41,8 @@ export function aggregate(node: AggregateNode, next: Step, scope: Scope): Operat
       const { add, subtract } = foldsOf(node, given, scope);
       const regrouping = subtract && regroupedFold(node, { add, subtract, update }, next, scope);
       return (record) => {
-        if (record.key === null) return void dropKeyless();
-        if (record.value === null) return void dropEmpty();
+        if (record.key === null) return void dropKeyless(record);
+        if (record.value === null) return void dropEmpty(record);
         return regrouping ? regrouping(record) : next(update(record, add));
       };
     }),

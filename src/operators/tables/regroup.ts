@@ -62,10 +62,10 @@ export function regroup(node: RegroupNode, scope: Scope): Operator {
 
   const input: Step = (record) => {
     const change = record as Change;
-    if (change.outOfOrder) return void dropEarlier();
+    if (change.outOfOrder) return void dropEarlier(change);
     const from = members ? members.before(change) : memberOf(change.previous, change.key);
     const to = memberOf(change.value, change.key);
-    if (to === undefined && change.value !== null) dropKeyless();
+    if (to === undefined && change.value !== null) dropKeyless(change);
     if (from ?? to) members?.set(change, to);
     return move(change, from, to);
   };

@@ -85,7 +85,8 @@ export function regroupedFold(node: AggregateNode, { add, subtract, update }: Fo
     const { removed, added, again } = record.value as Regrouped;
     if (!again && !isForEdition(sent, since)) return undefined;
     const { empty } = leftOut;
-    if (again && (empty || !leftOut.redeem(rowOf(record, rowKey, added), record.timestamp))) return void dropStale();
+    if (again && (empty || !leftOut.redeem(rowOf(record, rowKey, added), record.timestamp)))
+      return void dropStale(record);
     const wasLeftOut = removed !== null && !empty && leftOut.leave(rowOf(record, rowKey, removed), record.timestamp);
     const held = wasLeftOut ? null : removed;
     if (added !== null) return replace(record, sent, held, added);

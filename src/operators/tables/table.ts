@@ -12,8 +12,8 @@ export function table({ stores: [spec], sendsPrevious }: TableNode, next: Step, 
   const dropOld = versions ? scope.dropCounter('late', TOO_OLD) : scope.dropCounter('out-of-order');
   const dropKeyless = scope.dropCounter('null-key', NO_KEY);
   return (record) => {
-    if (record.key === null) return void dropKeyless();
-    if (!versions && (record as Partial<Change>).outOfOrder) return void dropOld();
+    if (record.key === null) return void dropKeyless(record);
+    if (!versions && (record as Partial<Change>).outOfOrder) return void dropOld(record);
     const { value, timestamp } = record;
     const key = encodeKey(record.key);
     let previous: unknown;
@@ -25,7 +25,7 @@ export function table({ stores: [spec], sendsPrevious }: TableNode, next: Step, 
     let outOfOrder = false;
     if (versions) {
       const outcome = versions.put(key, payload ?? null, timestamp);
-      if (outcome === 'too-old') return void dropOld();
+      if (outcome === 'too-old') return void dropOld(record);
       outOfOrder = outcome === 'earlier';
     } else if (payload === undefined) store.delete(key, timestamp);
     else store.put(key, payload, timestamp);

@@ -73,7 +73,7 @@ export function suppress(node: SuppressNode, next: Step, scope: Scope): Operator
 
   const input: Step = (record) => {
     const change = record as Change;
-    if (change.outOfOrder) return void dropOutOfOrder();
+    if (change.outOfOrder) return void dropOutOfOrder(change);
     const key = encodeKey(change.key);
     const stored = store.get(key);
     const held = stored && holdOf(stored.value);

@@ -79,11 +79,11 @@ export function windowAggregate(node: WindowAggregateNode, next: Step, scope: Sc
   const input = node.folds.map(({ add }): Step => {
     const fold = foldOf(node, add);
     return (record) => {
-      if (record.key === null) return void dropKeyless();
-      if (record.value === null) return void dropEmpty();
+      if (record.key === null) return void dropKeyless(record);
+      if (record.value === null) return void dropEmpty(record);
       const updates = rule(record, encodeKey(record.key), openFor(record.timestamp), ids?.foldFor(record) ?? fold);
       if (updates.length === 0) {
-        dropLate();
+        dropLate(record);
         return keepLate?.(record);
       }
       if (closing === undefined) return updates.length === 1 ? emit(record, updates[0]!) : emitAll(record, updates);

@@ -145,7 +145,7 @@ export function windowWriter(spec: StoreSpec, access: Pick<StoreAccess, 'write'>
   return (key, start, end, given, timestamp) => {
     const { time, second } = checkedPlace(spec, start, end);
     const bytes = encodeKey(key);
-    if (given !== null && time < oldestIn(spec, scope)) return dropExpired();
+    if (given !== null && time < oldestIn(spec, scope)) return dropExpired({ key, value: given, timestamp });
     const value = given === null ? null : encodeExact(given);
     access.write(bytes, { key: format.write(time, second), value, timestamp }, () => {
       const row = rows.find(bytes, time, second);

@@ -114,7 +114,8 @@ export class CommitLoop {
     try {
       const progress = await writer.transact((one) => commit(env, fence.guard(one, tasks), intervals));
       for (const [i, task] of tasks.entries()) task.committed(progress[i]!);
-      counters.noteCommit(Math.max(0, clock.now() - startedAt));
+      const oldest = Math.min(...intervals.map(({ oldestResult }) => oldestResult));
+      counters.noteCommit(Math.max(0, clock.now() - startedAt), env.wallClock.now() - oldest);
       throttle.succeeded(largest, clock.now() - startedAt);
     } catch (error) {
       counters.failedCommits++;

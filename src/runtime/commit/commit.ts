@@ -18,7 +18,7 @@ export interface CommitWriter {
 }
 
 /**
- * The commit order, which `docs/guarantees.md` walks through. It gives each interval's new progress. If it rejects, the
+ * The commit order, which `docs/reference/guarantees.md` walks through. It gives each interval's new progress. If it rejects, the
  * outcome is unknown: the writer must be reset, and the tasks must start again from what the log says.
  */
 export async function commit(

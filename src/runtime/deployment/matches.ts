@@ -10,7 +10,7 @@ import { type Naming, topicName } from './naming.js';
 export type MatchSettings = Naming & Partial<Pick<RuntimeSettings, 'onError'>>;
 
 /** What weir's own topics end in. Those of an earlier version of the topology may still be there. */
-const OWN_ENDING = /-(changelog|repartition|manifest|rescale-\w+)$/;
+const OWN_ENDING = /-(changelog|repartition|manifest|replay-progress|rescale-\w+)$/;
 /** These may as well be the user's. */
 const DOUBTFUL_ENDING = /-(source|sink)$/;
 

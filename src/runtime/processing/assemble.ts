@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { reasonOf, WeirError } from '../../core/errors.js';
 import type { Upstream } from '../../operators/async/lane.js';
-import type { Step } from '../../operators/operator.js';
+import type { RecordCounter, Step } from '../../operators/operator.js';
 import { TimerThrottle } from '../../operators/timer-throttle.js';
 import type { TaskSpec } from '../deployment/deployment.js';
 import type { Environment } from '../environment.js';
@@ -119,19 +119,21 @@ export function assemble(
       streamTime: () => time.stream.current,
       idleSince: idleness(env.wallClock, inputs),
     });
-    const stepInto = link(spec.stage, { counters: env.counters, blame: unit, calls, linked, lanes, scopeOf });
+    const { counters, tracer } = env;
+    const stepInto = link(spec.stage, { counters, tracer, blame: unit, calls, linked, lanes, scopeOf });
     const punctuators = new Punctuators(
       lanes.among(linked.map(({ node, operator }) => ({ ...operator, node }))),
       passesDue(env, { spec, linked, inputs, stores, marks }),
     );
     const entrances = inputs.map((input) => {
       const reader = spec.stage.nodes.find(({ reads }) => reads?.includes(input.spec))!;
-      const drop = (): void => void env.counters.dropped(reader.id, 'negative-timestamp').count++;
+      const drop: RecordCounter = (record) => counters.dropped(reader.id, 'negative-timestamp').add(record);
       const all = stepInto(input.spec);
       const only = (edition: number): Step =>
         stepInto(input.spec, (node) => node.kind === 'table' && env.deployment.since(node.stores[0]) === edition);
       const addressed: Step = (record) => (input.onlyFor === undefined ? all : only(input.onlyFor))(record);
-      return { input, step: input.spec.standsFor ? addressed : all, drop };
+      const step = input.spec.standsFor ? addressed : all;
+      return { input, step: tracer?.reading(input, step) ?? step, drop };
     });
     // With no idleAfter, a source that is quiet has halted, and will never be idle. Kafka's order says nothing of what is due.
     const waits = env.settings.idleAfterMs > 0 && flow.mergesBy !== 'kafka';

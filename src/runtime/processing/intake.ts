@@ -1,6 +1,6 @@
 import type { Pending } from '../../core/pending.js';
 import type { StreamRecord } from '../../core/record.js';
-import type { Step } from '../../operators/operator.js';
+import type { RecordCounter, Step } from '../../operators/operator.js';
 import type { Bound } from '../time/horizon.js';
 import { type FailedRecord, isAtOrAfter } from './failed-record.js';
 import type { Input } from './input.js';
@@ -16,7 +16,7 @@ export interface Entrance {
   readonly input: Input;
   readonly step: Step;
   /** Counts a record whose topic's `timestamp` gave a negative time. */
-  readonly drop: () => void;
+  readonly drop: RecordCounter;
 }
 
 export interface IntakeParts {
@@ -127,7 +127,7 @@ export class Intake {
       return undefined;
     }
     this.#unit.beginRecord(input);
-    if (record.timestamp < 0) return void drop();
+    if (record.timestamp < 0) return void drop(record);
     this.#time.take(input, record.timestamp, this.#merge?.quiet ?? Infinity);
     return step(record);
   }

@@ -13,6 +13,7 @@ import type { TaskTime } from './task-time.js';
 /** Everything that a task did in one interval, ready to commit. */
 export interface SealedInterval {
   readonly bytes: number;
+  readonly oldestResult: number;
   readonly outputs: readonly PartitionBatches[];
   readonly stores: readonly SealedStore[];
   readonly replicas: readonly Replica[];
@@ -93,6 +94,7 @@ export class Interval {
     this.#outdated = busy;
     this.sealed = {
       bytes: this.bytes,
+      oldestResult: outbox.oldestResult,
       outputs: outbox.take(),
       stores: stores.seal(),
       replicas: stores.replicas,

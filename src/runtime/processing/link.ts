@@ -6,7 +6,9 @@ import type { Operator, Scope, Step } from '../../operators/operator.js';
 import type { Node } from '../../topology/graph.js';
 import type { NodeId, TopicSpec } from '../../topology/node.js';
 import type { Stage } from '../../topology/plan.js';
-import type { Counters, Tally } from '../counters.js';
+import type { Counters } from '../counters.js';
+import { Tally } from '../tally.js';
+import type { Tracer } from '../tracer.js';
 import type { Lanes } from './lanes.js';
 import type { OpenCalls } from './open-calls.js';
 
@@ -17,6 +19,8 @@ const STACK_DEPTH = 200;
 export interface Blame {
   node: Node | undefined;
   error: unknown;
+  /** As it entered that node. */
+  record: StreamRecord | undefined;
   /** Once the task has closed, what an unfinished call still gives goes nowhere. */
   readonly closed: boolean;
 }
@@ -39,12 +43,13 @@ export interface Linking {
   /** Each operator is added as it is made, children first, so that a failure half way leaves them to be closed. */
   readonly linked: LinkedNode[];
   readonly lanes: Lanes;
+  readonly tracer: Tracer | undefined;
   scopeOf(node: Node, place: NodePlace): Scope;
 }
 
 /** Makes one task's operators and joins them into chains of plain calls. Gives the step into an input topic's readers, or some of them. */
 export function link(stage: Stage, linking: Linking): (topic: TopicSpec, takes?: (reader: Node) => boolean) => Step {
-  const { counters, linked, lanes } = linking;
+  const { counters, linked, lanes, tracer } = linking;
   const depths = depthsOf(stage.nodes);
   const edges = new Map(stage.nodes.map(({ id }) => [id, [] as { child: Node; step: Step }[]]));
   const readers: { node: Node; step: Step }[] = [];
@@ -52,19 +57,24 @@ export function link(stage: Stage, linking: Linking): (topic: TopicSpec, takes?:
   for (const node of stage.nodes.toReversed()) {
     const out = edges.get(node.id)!;
     const into = (some: typeof out): Step => fanOut(some.map(({ step }) => step));
-    const { hold, ...view } = lanes.viewOf(node);
+    const { hold: inLane, ...view } = lanes.viewOf(node);
+    const hold = inLane && (tracer?.hold(node, inLane) ?? inLane);
+    const finishing = new Tally();
     const scope = linking.scopeOf(node, {
       ...view,
       children: out.map(({ child }) => child),
       child: (id) => into(out.filter(({ child }) => child.id === id)),
-      hold: hold && ((record, call, finish) => hold(record, call, watched(finish, node, { count: 0 }, linking))),
+      hold: hold && ((record, call, finish) => hold(record, call, watched(finish, node, finishing, linking))),
     });
-    const next = into(out);
+    const next = tracer?.output(node, into(out)) ?? into(out);
     const made = createOperator(node, next, scope);
     const operator = typeof made === 'function' ? { input: made } : made;
     linked.push({ node, operator, scope, next });
 
-    const inputAt = (i: number): Step => (typeof operator.input === 'function' ? operator.input : operator.input[i]!);
+    const inputAt = (i: number): Step => {
+      const input = typeof operator.input === 'function' ? operator.input : operator.input[i]!;
+      return tracer?.input(node, input) ?? input;
+    };
     for (const [i, parent] of [...node.parents.entries()].reverse()) {
       const step = lanes.reach(parent, node, watched(inputAt(i), node, counters.passed(parent, node.id), linking));
       const deep = Math.floor(depths.get(node.id)! / STACK_DEPTH) > Math.floor(depths.get(parent)! / STACK_DEPTH);
@@ -101,22 +111,22 @@ function fromFreshStack(step: Step): Step {
 
 /** Counts what enters a node, and blames it for a failure that no node further down has been blamed for. */
 function watched(step: Step, node: Node, tally: Tally, { blame, calls }: Linking): Step {
-  const fail = (error: unknown): never => {
-    if (blame.node === undefined || blame.error !== error) Object.assign(blame, { node, error });
+  const fail = (error: unknown, record: StreamRecord): never => {
+    if (blame.node === undefined || blame.error !== error) Object.assign(blame, { node, error, record });
     throw error;
   };
-  const follow = (pending: Promise<void>, { origin }: StreamRecord): Promise<void> => {
-    const leave = calls.enter(node, origin);
-    return pending.then(leave, (error: unknown) => (leave(), fail(error)));
+  const follow = (pending: Promise<void>, record: StreamRecord): Promise<void> => {
+    const leave = calls.enter(node, record.origin);
+    return pending.then(leave, (error: unknown) => (leave(), fail(error, record)));
   };
   return (record: StreamRecord): Pending => {
     if (blame.closed) throw new WeirError('WEIR_TASK_CLOSED', 'the task has closed.');
-    tally.count++;
+    tally.add(record);
     try {
       const pending = step(record);
       return pending === undefined ? undefined : follow(pending, record);
     } catch (error) {
-      return fail(error);
+      return fail(error, record);
     }
   };
 }

@@ -5,8 +5,8 @@ import { BatchWriter, headerBytes } from '../../log/batch/batch-writer.js';
 import type { PartitionBatches } from '../../log/log.js';
 import type { Moment } from '../../operators/event-time.js';
 import type { TopicSink } from '../../operators/operator.js';
-import type { Tally } from '../counters.js';
 import type { DeployedTopic, TaskSpec } from '../deployment/deployment.js';
+import type { Tally } from '../tally.js';
 import { senderId, STAMP_BYTES } from '../time/stamp.js';
 import { type Sent, StampingWriter } from '../time/stamping-writer.js';
 
@@ -21,12 +21,19 @@ export interface Stamping {
   readonly time: { readonly stamp: Moment };
 }
 
+interface SinkRole {
+  readonly stamping?: Stamping | undefined;
+  readonly isResult?: boolean;
+}
+
 /** A task's output since its last seal. What the unit in hand writes is staged, so that a failure can take it back. */
 export class Outbox {
   /** The size of the batches. */
   bytes = 0;
   /** About how much memory the unit in hand has taken here. */
   stagedBytes = 0;
+  /** The lowest timestamp of a record that leaves the application. */
+  oldestResult = Infinity;
 
   readonly #partition: number;
   readonly #sender: { readonly task: number; serial: number };
@@ -46,7 +53,7 @@ export class Outbox {
     return this.#size;
   }
 
-  sink({ name, partitions, rules }: DeployedTopic, written: Tally, stamping?: Stamping): TopicSink {
+  sink({ name, partitions, rules }: DeployedTopic, written: Tally, { stamping, isResult }: SinkRole = {}): TopicSink {
     const writers = this.#writers.get(name) ?? Array.from<Writer | undefined>({ length: partitions });
     this.#writers.set(name, writers);
     const create = (): Writer =>
@@ -57,6 +64,7 @@ export class Outbox {
       partitions,
       write: (key, value, timestamp, headers, partition = key === null ? home : partitionOf(key, partitions)) => {
         rules.check(key, value, timestamp, headers, spareBytes);
+        if (isResult && timestamp < this.oldestResult) this.oldestResult = timestamp;
         const staged = this.#staged;
         const at = this.#size;
         staged[at] = writers[partition] ??= create();
@@ -95,6 +103,7 @@ export class Outbox {
 
   take(): PartitionBatches[] {
     this.bytes = 0;
+    this.oldestResult = Infinity;
     this.#sender.serial++;
     return [...this.#writers].flatMap(([topic, writers]) =>
       writers.flatMap((writer, partition) =>

@@ -3,6 +3,7 @@ import { liveRows } from '../../operators/deadlines/ttl-rows.js';
 import type { Scope } from '../../operators/operator.js';
 import type { Punctuator, Schedule } from '../../operators/punctuator.js';
 import { StoreViews } from '../../operators/rows/store-views.js';
+import { isResult } from '../../topology/ends.js';
 import type { Node } from '../../topology/graph.js';
 import { ttlOf } from '../../topology/ttl.js';
 import { originalOf } from '../bad-record.js';
@@ -62,7 +63,8 @@ export function scopes(env: Environment, parts: TaskParts): (node: Node, place: 
       views: ({ name }) => views.get(name)!,
       sink(topic) {
         const stamping = isRepartition(topic) ? { sent: parts.time.sentTo(topic), time: parts.time } : undefined;
-        return unit.outbox.sink(env.deployment.topic(topic), env.counters.nodes[node.id]!.written, stamping);
+        const { written } = env.counters.nodes[node.id]!;
+        return unit.outbox.sink(env.deployment.topic(topic), written, { stamping, isResult: isResult(topic) });
       },
       attempt: (work, skipped) => unit.attempt(node, work, skipped),
       forbidSkip: (why) => unit.forbidSkip(why),
@@ -71,10 +73,15 @@ export function scopes(env: Environment, parts: TaskParts): (node: Node, place: 
       savepoint: (origin) => unit.savepoint(origin),
       dropCounter(reason, warning) {
         const tally = env.counters.dropped(node.id, reason);
-        return () => {
-          if (tally.count++ === 0 && warning)
+        return (record, sought) => {
+          tally.add(record, sought);
+          if (tally.count === 1 && warning)
             scope.logger.warn({ dropped: reason }, `${warning} Any more are only counted`);
         };
+      },
+      missCounter(reason) {
+        const tally = env.counters.missed(node.id, reason);
+        return (record, sought) => tally.add(record, sought);
       },
     };
     return scope;

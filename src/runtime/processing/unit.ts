@@ -1,15 +1,19 @@
 import { isWeirError, WeirError } from '../../core/errors.js';
 import type { Pending } from '../../core/pending.js';
-import type { Origin, RawRecord } from '../../core/record.js';
+import type { Origin, RawRecord, StreamRecord } from '../../core/record.js';
 import { deadLetterOf, withDeadLetter } from '../../operators/dead-letter.js';
 import { Meter } from '../../operators/meter.js';
 import type { TopicSink } from '../../operators/operator.js';
+import { jsonExcerpt } from '../../serde/json-form.js';
 import { isRegrouped } from '../../serde/regrouped.js';
 import { Journal } from '../../state/journal.js';
 import type { Node } from '../../topology/graph.js';
 import { explain, type Failure, isNeverSkipped, originalOf, writeDeadLetter } from '../bad-record.js';
+import type { FailedAt } from '../counters.js';
 import type { TaskSpec } from '../deployment/deployment.js';
 import type { Environment } from '../environment.js';
+import { Tally } from '../tally.js';
+import { failsWhole } from './fails-whole.js';
 import type { Input } from './input.js';
 import type { Blame } from './link.js';
 import { Outbox } from './outbox.js';
@@ -22,6 +26,8 @@ const UNREADABLE_CHANGE =
 
 /** The kinds of store in which input records wait. */
 const WAITING_ROOMS = ['join-waiting', 'join-subscribers', 'record-queue'];
+
+type KeyedFailure = Failure & Pick<FailedAt, 'key'>;
 
 /** A failure that ends the application. */
 export interface Fatal {
@@ -39,6 +45,7 @@ export class Unit implements Blame {
   readonly noOrigin: Origin;
   node: Node | undefined;
   error: unknown;
+  record: StreamRecord | undefined;
   closed = false;
 
   readonly #env: Environment;
@@ -62,7 +69,7 @@ export class Unit implements Blame {
     this.outbox = new Outbox(task, serial);
     this.noOrigin = Object.freeze({ topic: task.inputs[0]!.topic.name, partition: task.partition, offset: -1 });
     const { deadLetters } = env.deployment;
-    this.#deadLetters = deadLetters && this.outbox.sink(deadLetters, { count: 0 });
+    this.#deadLetters = deadLetters && this.outbox.sink(deadLetters, new Tally());
     this.meter = new Meter(env.clock, () => this.journal.bytes + this.outbox.stagedBytes);
     this.#remembers = deadLetters !== undefined && task.stage.nodes.some(holdsRecords);
   }
@@ -177,28 +184,39 @@ export class Unit implements Blame {
     return (this.#saved ? this.#savedOrigin : undefined) ?? this.#input?.origin() ?? this.noOrigin;
   }
 
-  #failureOf(error: unknown, origin: Origin, owner?: Node): Failure {
-    const node = (this.error === error ? this.node : undefined) ?? owner ?? this.#blameless();
+  #failureOf(error: unknown, origin: Origin, owner?: Node): KeyedFailure {
+    const isBlamed = this.error === error;
+    const node = (isBlamed ? this.node : undefined) ?? owner ?? this.#blameless();
     if (node === undefined) throw new WeirError('WEIR_INTERNAL', 'a unit of work failed before it had begun.');
-    this.node = this.error = undefined;
+    const key = isBlamed && this.record ? this.record.key : this.#rawKey();
+    this.node = this.error = this.record = undefined;
     this.#env.counters.nodes[node.id]!.failed++;
-    return { error, node: node.label, origin };
+    return { error, node: node.label, origin, key: key === undefined ? key : jsonExcerpt(key) };
+  }
+
+  /** Of a record that could not be decoded. */
+  #rawKey(): Buffer | null | undefined {
+    if (this.#input === undefined) return undefined;
+    const { buffer, keyStart, keyEnd } = this.#input.raw;
+    return keyStart < 0 ? null : buffer.subarray(keyStart, keyEnd);
   }
 
   /** Gives the reason, if it cannot. */
-  #setAside(failure: Failure): string | undefined {
-    const { counters, logger, clock } = this.#env;
+  #setAside(failure: KeyedFailure): string | undefined {
+    const { counters, logger, clock, settings } = this.#env;
     if (this.#deadLetters) {
       const inHand = this.#input !== undefined && isSameRecord(this.#input.origin(), failure.origin);
       const letter = deadLetterOf(failure.origin) ?? (inHand ? originalOf(this.#input!.raw) : undefined);
       try {
-        writeDeadLetter(this.#deadLetters, failure, letter, clock.now());
+        const partial = !inHand && letter !== undefined && !letter.store && !failsWhole(failure.node, this.#task.stage);
+        writeDeadLetter(this.#deadLetters, { ...failure, appId: settings.appId, partial }, letter, clock.now());
       } catch (refusal) {
         return ` It could not be kept as a dead letter either: ${isWeirError(refusal) ? refusal.message : String(refusal)}`;
       }
     }
     const error = explain(failure, this.#placeOf(failure.origin));
-    counters.noteError(error, clock.now());
+    const { node, key } = failure;
+    counters.noteError(error, clock.now(), { node, key, fate: this.#deadLetters ? 'dead letter' : 'skipped' });
     logger.warn(
       { code: error.code, reason: error.message },
       this.#deadLetters ? 'Kept a dead letter' : 'Skipped a record',

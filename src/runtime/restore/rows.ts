@@ -3,10 +3,12 @@ import { RecordCursor } from '../../log/batch/record-cursor.js';
 import type { Chunk } from '../../log/log.js';
 import { recordDecoder } from '../../operators/decode.js';
 import { codecOf } from '../../serde/codec.js';
+import { jsonExcerpt } from '../../serde/json-form.js';
 import type { Row } from '../../state/byte-store.js';
 import type { GlobalSpec } from '../../topology/node.js';
 import { explain, isNeverSkipped } from '../bad-record.js';
 import type { Environment } from '../environment.js';
+import type { Tapped } from '../tally.js';
 
 export function changelogRows({ batches, from }: Chunk, end = Infinity): Row[] {
   const rows: Row[] = [];
@@ -31,7 +33,7 @@ export function globalRows(
   const node = env.deployment.graph.nodes.find(({ globals }) =>
     globals?.some((global) => global.store.name === store.name),
   );
-  const drop = (reason: string): void => void (node && env.counters.dropped(node.id, reason).count++);
+  const drop = (reason: string, record: Tapped): void => node && env.counters.dropped(node.id, reason).add(record);
 
   return async ({ batches, from }, partition) => {
     const rows: Row[] = [];
@@ -40,14 +42,16 @@ export function globalRows(
       try {
         const decoded = decode(cursor, origin);
         const { key, value, timestamp } = isThenable(decoded) ? await decoded : decoded;
-        if (key === null || timestamp < 0) drop(key === null ? 'null-key' : 'negative-timestamp');
+        if (key === null || timestamp < 0)
+          drop(key === null ? 'null-key' : 'negative-timestamp', { key, value, timestamp, origin });
         else
           rows.push({ key: keys.encodeKey(key), value: value === null ? null : values.encodeExact(value), timestamp });
       } catch (cause) {
         const error = explain({ error: cause, node: store.name, origin }, env.placeOf(origin));
         if (node) env.counters.nodes[node.id]!.failed++;
         if (env.settings.onError === 'fail' || isNeverSkipped(cause)) throw error;
-        env.counters.noteError(error, env.clock.now());
+        const key = jsonExcerpt(cursor.keyStart < 0 ? null : cursor.buffer.subarray(cursor.keyStart, cursor.keyEnd));
+        env.counters.noteError(error, env.clock.now(), { node: node?.label ?? store.name, key, fate: 'skipped' });
         env.logger.warn({ code: error.code, reason: error.message }, 'Skipped a record');
       }
     }

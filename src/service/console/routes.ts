@@ -7,8 +7,9 @@ import type { TaskStatus } from '../../app/status.js';
 import { quote } from '../../core/errors.js';
 import type { SlowCall } from '../../runtime/health/slow-calls.js';
 import { describeOrigin } from '../../runtime/bad-record.js';
+import { inputNodes, outputNodes } from '../../topology/ends.js';
 import { describeAsSvg } from '../graph-svg.js';
-import { snapshotsOf } from '../snapshots.js';
+import { allAddresses, snapshotsOf } from '../snapshots.js';
 import type { View, WorkerView } from './view.js';
 
 const POLICY = [
@@ -22,12 +23,13 @@ const POLICY = [
   "frame-ancestors 'none'",
 ].join('; ');
 
-const SCRIPTS = ['main', 'api', 'dom', 'rates', 'graph', 'panels', 'store-browser'];
+const SCRIPTS = ['main', 'api', 'dom', 'rates', 'graph', 'losses', 'panels', 'errors', 'store-browser', 'tap'];
+const DIRECTIONS = ['LR', 'TB'] as const;
 const ASSETS = '../../../assets/console';
 
 /** The page and its scripts hold no data, so they need no token: the page asks for one. */
 export function consoleRoutes(endpoint: Endpoint, inquiries: Inquiries): void {
-  let svg: string | undefined;
+  let drawings: string[] | undefined;
   const [open, state] = [endpoint.allow('open'), endpoint.allow('state')];
   const serveFile = (route: string, path: string, type: string, headers?: Record<string, string>): void =>
     void endpoint.routes.get(route, open, async (c) => {
@@ -41,44 +43,68 @@ export function consoleRoutes(endpoint: Endpoint, inquiries: Inquiries): void {
   serveFile('/_weir/console/style.css', `${ASSETS}/style.css`, 'css');
   for (const name of SCRIPTS) serveFile(`/_weir/console/${name}.js`, `browser/${name}.js`, 'javascript');
   endpoint.routes
-    .get('/_weir/console/graph', state, (c) => c.json((svg ??= describeAsSvg(inquiries.subject.graph))))
+    .get('/_weir/console/graph', state, (c) =>
+      c.json((drawings ??= DIRECTIONS.map((way) => describeAsSvg(inquiries.subject.graph, way)))),
+    )
     .get('/_weir/console/view', state, async (c) => c.json(await viewOf(endpoint, inquiries)));
 }
 
 async function viewOf(endpoint: Endpoint, { subject }: Inquiries): Promise<View> {
   const members = subject.worker?.group.assignment?.members ?? [];
-  const addresses = [...new Set([...endpoint.addresses, ...members.flatMap(({ address }) => address ?? [])])].sort();
+  const addresses = allAddresses(endpoint, subject.worker);
   const snapshots = await snapshotsOf(endpoint, addresses, 'snapshot');
   const workers = addresses.map((name, i) =>
     snapshots[i]
       ? workerView(name, snapshots[i])
-      : silent(name, members.find(({ address }) => address === name)?.active),
+      : silent(name, 'unreachable', members.find(({ address }) => address === name)?.active),
   );
   for (const { address, processId, active } of members) {
-    if (address === undefined) workers.push(silent(processId.toString(16), active));
+    if (address === undefined) workers.push(silent(processId.toString(16), 'unseen', active));
   }
   const stores = readableStores(subject.plan).map(({ name, kind }) => ({ name, kind }));
-  return { app: subject.settings.appId, stores, workers };
+  const [inputs, outputs] = [inputNodes, outputNodes].map((ends) => ends(subject.graph).map(({ label }) => label));
+  return { app: subject.settings.appId, stores, inputs: inputs!, outputs: outputs!, workers };
 }
 
-const NO_COUNTS = { nodes: [], edges: [], restore: { done: 0, total: 0 }, storeBytes: 0, commits: 0, commitMs: 0 };
+const NO_COUNTS = {
+  nodes: [],
+  edges: [],
+  unmatched: [],
+  restore: { done: 0, total: 0 },
+  storeBytes: 0,
+  commits: 0,
+  commitMs: 0,
+};
 
-/** For a worker that gave no answer, or has no port. */
-function silent(name: string, active: readonly string[] = []): WorkerView {
-  const tasks = active.map((id) => ({ id, state: 'unknown' }));
-  return { name, state: 'unreachable', tasks, alerts: [], errors: [], ...NO_COUNTS };
+function silent(name: string, state: 'unreachable' | 'unseen', active: readonly string[] = []): WorkerView {
+  const tasks = active.map((id) => ({ id, state: state === 'unseen' ? state : 'unknown' }));
+  return { name, state, tasks, alerts: [], errors: [], ...NO_COUNTS };
 }
 
 function workerView(
   name: string,
-  { wallTime, state, outage, slowCalls, tasks, inputs, restore, nodes, edges, stores, totals, errors }: Snapshot,
+  {
+    wallTime,
+    state,
+    outage,
+    slowCalls,
+    tasks,
+    inputs,
+    restore,
+    nodes,
+    edges,
+    unmatched = [],
+    stores,
+    totals,
+    errors,
+  }: Snapshot,
 ): WorkerView {
   const withFreshLag = (task: TaskStatus): WorkerView['tasks'][number] => {
     const own = inputs.filter((input) => input.task === task.id);
     return { ...task, lag: own.length === 0 ? undefined : own.reduce((sum, { lag }) => sum + lag, 0) };
   };
   return {
-    ...{ name, state, restore, nodes, edges, errors },
+    ...{ name, state, restore, nodes, edges, unmatched, errors },
     alerts: [
       ...(outage ? [outage.reason] : []),
       ...slowCalls.map((call) => describeSlowCall(call, wallTime)),

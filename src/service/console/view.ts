@@ -2,12 +2,15 @@
 export interface View {
   readonly app: string;
   readonly stores: readonly { readonly name: string; readonly kind: string }[];
+  /** The nodes that read the application's input, and those that write its output. */
+  readonly inputs: readonly string[];
+  readonly outputs: readonly string[];
   readonly workers: readonly WorkerView[];
 }
 
 export interface WorkerView {
   readonly name: string;
-  /** `'unreachable'` if it gave no answer, or has no port. */
+  /** `'unreachable'` if it gave no answer, and `'unseen'` if it has no port. */
   readonly state: string;
   /** What is wrong with it now, in words. */
   readonly alerts: readonly string[];
@@ -27,8 +30,16 @@ export interface WorkerView {
     readonly dropped: Readonly<Record<string, number>>;
   }[];
   readonly edges: readonly { readonly from: string; readonly to: string; readonly count: number }[];
+  readonly unmatched: readonly { readonly node: string; readonly reason: string; readonly count: number }[];
   readonly storeBytes: number;
   readonly commits: number;
   readonly commitMs: number;
-  readonly errors: readonly { readonly at: number; readonly code: string; readonly message: string }[];
+  readonly errors: readonly {
+    readonly at: number;
+    readonly code: string;
+    readonly message: string;
+    readonly node?: string;
+    readonly key?: string | undefined;
+    readonly fate?: string;
+  }[];
 }

@@ -15,11 +15,11 @@ const TOPOLOGY = `import { defineTopology, string, topic } from 'weir-streams';
 const text = (name) => topic(name, { key: string(), value: string() });
 export default defineTopology('copy', (builder) => void builder.stream(text('from')).to(text('to')));`;
 
-const [inCode, tokenScript, commands] = blocksOf('docs/msk.md')
+const [inCode, tokenScript, commands] = blocksOf('docs/reference/msk.md')
   .filter(({ language }) => ['ts', 'js', 'sh'].includes(language))
   .map(({ text }) => text);
 
-/** Runs the recipes in docs/msk.md as they are printed. They share security.test.ts's broker. */
+/** Runs the recipes in docs/reference/msk.md as they are printed. They share security.test.ts's broker. */
 export function mskCases({ broker, main, deployment, scratch }) {
   function project(region) {
     const folder = mkdtempSync(join(scratch, 'msk-'));

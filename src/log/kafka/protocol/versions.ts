@@ -17,7 +17,7 @@ export function negotiate({ name, key, versions, feature }: Api, offered: Versio
   }
   throw new WeirError(
     'WEIR_BROKER_TOO_OLD',
-    `the broker at ${address} lacks ${feature}: ${gap}. Upgrade it; docs/brokers.md says which brokers work.`,
+    `the broker at ${address} lacks ${feature}: ${gap}. Upgrade it; docs/reference/brokers.md says which brokers work.`,
   );
 }
 

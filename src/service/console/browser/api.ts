@@ -19,8 +19,7 @@ export function hasToken(): boolean {
 }
 
 export async function get<T>(path: string, reviver?: Parameters<typeof JSON.parse>[1]): Promise<T> {
-  // What no header can carry is no token either.
-  const token = sessionStorage.getItem(TOKEN)?.replace(/[^!-~]/g, '');
+  const token = sessionStorage.getItem(TOKEN);
   const response = await fetch(path, {
     headers: token ? { authorization: `Bearer ${token}` } : {},
     signal: AbortSignal.timeout(10_000),

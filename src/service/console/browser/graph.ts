@@ -1,23 +1,63 @@
-import type { View } from '../view.js';
 import { byId, compact } from './dom.js';
+import type { Losses } from './losses.js';
 import { passed, type Rates, sum } from './rates.js';
 
 const SVG = 'http://www.w3.org/2000/svg';
-/** A drawing shrinks this far to fit, and scrolls beyond that. */
-const LEAST_SCALE = 0.7;
+/** A drawing shrinks this far to fit, and scrolls beyond that. Its smallest text then has 10 px. */
+const READABLE = 0.96;
+const ZOOM_STEP = 1.25;
 
-export function drawGraph(text: string): void {
-  const svg = new DOMParser().parseFromString(text, 'image/svg+xml').documentElement;
-  byId('graph').replaceChildren(svg);
-  Object.assign(svg.style, { maxWidth: '100%', minWidth: `${LEAST_SCALE * Number(svg.getAttribute('width'))}px` });
-  for (const box of svg.querySelectorAll('.box.node')) {
+const widthOf = (svg: Element): number => Number(svg.getAttribute('width'));
+const boxes = (): SVGElement[] => [...byId('graph').querySelectorAll<SVGElement>('.box.node')];
+
+/** Takes the first of the drawings that fits, or else the narrowest. */
+export function drawGraph(drawings: readonly string[], choose: (node: string) => void): void {
+  const frame = byId('graph');
+  const all = drawings.map((text) => new DOMParser().parseFromString(text, 'image/svg+xml').documentElement);
+  const svg =
+    all.find((one) => READABLE * widthOf(one) <= frame.clientWidth) ??
+    all.reduce((a, b) => (widthOf(b) < widthOf(a) ? b : a));
+  // An image's parts are hidden from a screen reader.
+  svg.setAttribute('role', 'group');
+  frame.replaceChildren(svg);
+  for (const box of boxes()) {
     const loss = box.appendChild(document.createElementNS(SVG, 'text'));
     loss.setAttribute('class', 'loss');
     loss.setAttribute('y', '37');
+    box.setAttribute('tabindex', '0');
+    box.setAttribute('role', 'button');
+    box.onclick = () => choose(box.dataset.name!);
+    box.onkeydown = ({ key }) => void (key === 'Enter' && choose(box.dataset.name!));
+  }
+
+  let scale = 1;
+  const zoom = (to: number): void => {
+    const middle = (frame.scrollLeft + frame.clientWidth / 2) / frame.scrollWidth;
+    svg.style.width = `${Math.floor((scale = Math.min(3, Math.max(0.02, to))) * widthOf(svg))}px`;
+    frame.scrollLeft = middle * frame.scrollWidth - frame.clientWidth / 2;
+  };
+  const fitting = (): number => Math.min(1, frame.clientWidth / widthOf(svg));
+  zoom(Math.max(READABLE, fitting()));
+  byId('zoom-in').onclick = () => zoom(scale * ZOOM_STEP);
+  byId('zoom-out').onclick = () => zoom(scale / ZOOM_STEP);
+  byId('zoom-fit').onclick = () =>
+    zoom(Math.min(fitting(), (frame.clientHeight - 1) / Number(svg.getAttribute('height'))));
+}
+
+/** Marks a node, and scrolls the drawing to it. */
+export function pointTo(name: string | undefined): void {
+  const frame = byId('graph');
+  for (const box of boxes()) {
+    if (!box.classList.toggle('chosen', box.dataset.name === name)) continue;
+    const [own, around] = [box.getBoundingClientRect(), frame.getBoundingClientRect()];
+    frame.scrollBy(
+      own.x + own.width / 2 - around.x - around.width / 2,
+      own.y + own.height / 2 - around.y - around.height / 2,
+    );
   }
 }
 
-export function showRates(view: View, rates: Rates): void {
+export function showRates(rates: Rates): void {
   const arrows = [...byId('graph').querySelectorAll<SVGElement>('.arrow.flow')];
   for (const arrow of arrows) {
     const { from, to } = arrow.dataset;
@@ -25,27 +65,20 @@ export function showRates(view: View, rates: Rates): void {
     // A node counts what it reads or writes, but not for each of its topics.
     const shared = arrows.some((other) => other !== arrow && other.dataset.from === from && other.dataset.to === to);
     arrow.classList.toggle('moving', rate > 0);
-    arrow.querySelector('.rate')!.textContent = rate > 0 ? compact(rate) + (shared ? ' in all' : '') : '';
+    arrow.querySelector('.rate')!.textContent = rate > 0 ? `${compact(rate)}/s${shared ? ' in all' : ''}` : '';
   }
-  for (const box of byId('graph').querySelectorAll<SVGElement>('.box.node')) {
-    const name = box.dataset.name!;
-    const nodes = view.workers.flatMap((worker) => worker.nodes.filter((node) => node.name === name));
-    const reasons = [...new Set(nodes.flatMap(({ dropped }) => Object.keys(dropped)))];
-    const drops = reasons.map((reason) => ({ reason, count: sum(nodes, ({ dropped }) => dropped[reason] ?? 0) }));
-    const losses = Object.entries({
-      dropped: sum(drops, ({ count }) => count),
-      failed: sum(nodes, ({ failed }) => failed),
-    });
-    box.querySelector('.loss')!.textContent = losses
-      .flatMap(([what, count]) => (count > 0 ? `${compact(count)} ${what}` : []))
+}
+
+export function markLosses(losses: readonly Losses[]): void {
+  for (const box of boxes()) {
+    const counts = [...(losses.find(({ name }) => name === box.dataset.name)?.counts ?? [])];
+    const totals = ['dropped', 'unmatched', 'failed'].map((event) => ({
+      event,
+      count: sum(counts, ([what, count]) => (what.startsWith(event) ? count : 0)),
+    }));
+    box.querySelector('.loss')!.textContent = totals
+      .flatMap(({ event, count }) => (count > 0 ? `${compact(count)} ${event}` : []))
       .join(', ');
-    box.querySelector('title')!.textContent = [
-      name,
-      ...drops.map(({ reason, count }) => `${count} dropped: ${reason}`),
-    ].join('\n');
-    box.classList.toggle(
-      'failing',
-      nodes.some(({ failed }) => failed > 0),
-    );
+    box.classList.toggle('failing', totals.at(-1)!.count > 0);
   }
 }

@@ -1,25 +1,31 @@
 import type { View } from '../view.js';
-import { byId, compact, element, wholeRow } from './dom.js';
+import { byId, compact, element, patch, timeText, wholeRow } from './dom.js';
+import { showErrors } from './errors.js';
 import { passed, type Rates, sum } from './rates.js';
 
-const ERRORS_SHOWN = 50;
 const byName = new Intl.Collator('en', { numeric: true }).compare;
 
 export function showPanels(view: View, rates: Rates): void {
-  const state = view.workers.find((worker) => worker.state !== 'running')?.state ?? 'running';
+  const state =
+    view.workers.find((worker) => worker.state !== 'running' && worker.state !== 'unseen')?.state ?? 'running';
   document.title = `${view.app} · weir`;
   byId('app').textContent = view.app;
-  Object.assign(byId('state'), { textContent: state, className: `pill ${state}`, hidden: false });
+  showState(state);
   showAlerts(view);
   showFigures(view, rates);
   showTasks(view);
   showErrors(view);
 }
 
+export function showState(state: string): void {
+  Object.assign(byId('state'), { textContent: state, className: `pill ${state}`, hidden: false });
+}
+
 function showAlerts({ workers }: View): void {
   const items = workers.flatMap(({ name, alerts }) => alerts.map((alert) => element('li', '', `${name}: ${alert}`)));
-  byId('alerts').replaceChildren(...items);
+  patch(byId('alerts'), items);
   byId('alerts').hidden = items.length === 0;
+  byId('unseen').hidden = !workers.some(({ state }) => state === 'unseen');
 }
 
 /** A task that is not running has input too, but its lag is that of its restore. */
@@ -31,16 +37,12 @@ function totalLag(workers: View['workers']): string {
 
 let commitMs: number | undefined;
 
-function showFigures({ workers }: View, rates: Rates): void {
+function showFigures({ workers, inputs, outputs }: View, rates: Rates): void {
   const commits = rates.growth((worker) => worker.commits);
   if (commits > 0) commitMs = rates.growth((worker) => worker.commitMs) / commits;
   const figures = {
-    'Read a second': compact(
-      rates.perSecond((worker) => sum(worker.nodes, ({ name }) => passed(worker, undefined, name))),
-    ),
-    'Written a second': compact(
-      rates.perSecond((worker) => sum(worker.nodes, ({ name }) => passed(worker, name, undefined))),
-    ),
+    'Input a second': compact(rates.perSecond((worker) => sum(inputs, (name) => passed(worker, undefined, name)))),
+    'Output a second': compact(rates.perSecond((worker) => sum(outputs, (name) => passed(worker, name, undefined)))),
     Lag: totalLag(workers),
     'A commit takes': commitMs === undefined ? '–' : `${Math.round(commitMs)} ms`,
     'State on disk': `${(sum(workers, ({ storeBytes }) => storeBytes) / 2 ** 20).toFixed(1)} MB`,
@@ -49,7 +51,17 @@ function showFigures({ workers }: View, rates: Rates): void {
   const tiles = Object.entries(figures).map(([name, value]) =>
     element('div', '', element('dt', '', name), element('dd', '', value)),
   );
-  byId('figures').replaceChildren(...tiles);
+  patch(byId('figures'), tiles);
+}
+
+/** What a restore or a standby has yet to read is changelog, not input. */
+function lagOf(state: string, lag: number | undefined): (string | Node)[] {
+  const count = lag?.toLocaleString('en');
+  if (state !== 'restoring' && state !== 'standby') return [count ?? 'unknown'];
+  return [
+    state === 'standby' ? '–' : 'unknown',
+    ...(count === undefined ? [] : [element('div', 'faint', `${count} to restore`)]),
+  ];
 }
 
 function showTasks({ workers }: View): void {
@@ -63,16 +75,16 @@ function showTasks({ workers }: View): void {
         element('td', '', id),
         element('td', 'faint', owner),
         element('td', '', element('span', `pill ${state}`, state)),
-        element('td', 'number', lag?.toLocaleString('en') ?? 'unknown'),
+        element('td', 'number', ...lagOf(state, lag)),
         element(
           'td',
           '',
-          time === undefined ? '–' : new Date(time).toLocaleString('sv'),
+          time === undefined ? '–' : timeText(time),
           ...(heldBy ? [element('div', 'faint', `held by ${heldBy.topic}, partition ${heldBy.partition}`)] : []),
         ),
       ),
     );
-  byId('tasks').replaceChildren(...(rows.length > 0 ? rows : [wholeRow('None has been assigned yet.', 5)]));
+  patch(byId('tasks'), rows.length > 0 ? rows : [wholeRow('None has been assigned yet.', 5)]);
 
   const bars = workers
     .filter(({ restore }) => restore.total > 0)
@@ -81,21 +93,4 @@ function showTasks({ workers }: View): void {
       return element('label', '', `${name} has restored ${compact(done)} of ${compact(total)} records`, bar);
     });
   byId('restores').replaceChildren(...bars);
-}
-
-let shownErrors = '';
-
-function showErrors({ workers }: View): void {
-  const errors = workers
-    .flatMap((worker) => worker.errors)
-    .sort((a, b) => b.at - a.at)
-    .slice(0, ERRORS_SHOWN);
-  const text = JSON.stringify(errors);
-  // Drawing them again would undo the selection of someone who is copying one.
-  if (text === shownErrors) return;
-  shownErrors = text;
-  const items = errors.map(({ at, message }) =>
-    element('li', '', element('time', '', new Date(at).toLocaleString('sv')), element('span', 'text', message)),
-  );
-  byId('errors').replaceChildren(...(items.length > 0 ? items : [element('li', 'faint', 'None.')]));
 }

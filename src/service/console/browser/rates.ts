@@ -9,11 +9,16 @@ export class Rates {
     [this.#before, this.#now] = [this.#now, { view, at }];
   }
 
+  /** After a time out of touch, a rate would be an average over that. */
+  forget(): void {
+    this.#before = this.#now = undefined;
+  }
+
   /** By how much a total has grown since the view before. */
   growth(total: (worker: WorkerView) => number): number {
     return sum(this.#now?.view.workers ?? [], (worker) => {
       const earlier = this.#before?.view.workers.find(
-        ({ name, state }) => name === worker.name && state !== 'unreachable',
+        ({ name, state }) => name === worker.name && state !== 'unreachable' && state !== 'unseen',
       );
       return earlier ? Math.max(0, total(worker) - total(earlier)) : 0;
     });
