@@ -33,16 +33,13 @@ const keeper = defineTopology('keeper', (builder) => {
     .to(copies);
 });
 
-/** Stock Firefox cannot be told to emulate these. */
-const AS_IT_IS = { colorScheme: null, reducedMotion: null, forcedColors: null, contrast: null };
-
 const BROWSERS = {
   chromium: () =>
     chromium.launch({
       executablePath: chromiumPath(),
       args: ['--disable-background-networking', '--disable-component-update'],
     }),
-  // By WebDriver BiDi, which the stock browser speaks.
+  // By WebDriver BiDi, which the stock browser speaks. Playwright 1.66 uses a command that Firefox 153 lacks, so it is pinned.
   firefox: () => firefox.launch({ channel: 'moz-firefox', executablePath: firefoxPath() }),
 };
 
@@ -61,7 +58,7 @@ for (const [name, launch] of Object.entries(BROWSERS))
 
     async function open(peers = {}, cluster = new EmbeddedCluster(), topology = keeper, options = {}, parts = {}) {
       const instance = await served(cluster, topology, peers, { onError: 'skip', ...options }, serve, parts);
-      const page = await browser.newPage(AS_IT_IS);
+      const page = await browser.newPage();
       onTestFinished(() => page.close());
       const [origins, faults] = [new Set(), []];
       page
@@ -118,7 +115,7 @@ for (const [name, launch] of Object.entries(BROWSERS))
           .count({ name: 'n' });
       });
       const { log, port } = await served(new EmbeddedCluster(), hourly, {}, { idleAfter: '1h' }, serve);
-      const page = await browser.newPage(AS_IT_IS);
+      const page = await browser.newPage();
       onTestFinished(() => page.close());
       await page.goto(`http://127.0.0.1:${port}/`);
       await write(
