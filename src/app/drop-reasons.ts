@@ -6,7 +6,7 @@ const REASONS: Readonly<Record<string, string>> = {
   duplicate: 'A record with its id has passed already.',
   expired: "Its window is older than the store's retention.",
   filtered: 'The filter refused it.',
-  late: 'Event time had passed its own by more than the grace. Find its producer, or give more grace.',
+  late: 'Newer records had come first, by more than the grace. Give more grace, or look for its time in the input with "weir tail".',
   'negative-timestamp': "The topic's timestamp function gave a time below 0.",
   'no-branch': 'No branch took it.',
   'null-key': 'It has no key.',

@@ -144,9 +144,15 @@ function failure({ key, fate, message }: RecentError): Sighting {
 
 function countsOf(node: Node, graph: Graph, counters: Counters): TapSample['counts'] {
   const status = nodeStatuses(graph, counters)[node.id]!;
+  const { written, passed } = counters.nodes[node.id]!;
   const losses = lossesAt(node, counters).map(
     ({ event, reason, tally }) => [`${event} ${reason}`, tally.count] as const,
   );
   const some = [...losses, ['failed', status.failed] as const].filter(([, count]) => count > 0);
-  return { in: status.in, out: status.out, ...Object.fromEntries(some) };
+  // The status counts a record once for each child.
+  const out =
+    node.kind === 'branch'
+      ? status.out
+      : written.count + Math.max(0, ...[...passed.values()].map(({ count }) => count));
+  return { in: status.in, out, ...Object.fromEntries(some) };
 }

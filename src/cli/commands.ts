@@ -63,6 +63,7 @@ export function createProgram(perform: Perform): Command {
     withInput(onModule('run', 'runs a topology on files and prints its output, or on Kafka as a service', run), false),
     () => true,
   )
+    .option('--write-sinks', 'with --input: writes to the sinks, whose records are otherwise printed')
     .addOption(new Option('--worker-index <n>').hideHelp())
     .addOption(new Option('--worker-sockets <path>').hideHelp());
 

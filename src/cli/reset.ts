@@ -54,7 +54,7 @@ function describeReset({ appId, moves, deletes, manifest }: ResetPlan, target: R
     'Input, output and dead-letter topics stay as they are, so input that is read again gives its output again.\n',
     ...sinks.map(
       (name) =>
-        `The sink ${quote(name)} keeps what it has, and loses what it has yet to take. It gets that output too.\n`,
+        `The sink ${quote(name)} keeps what it has, and loses what it has yet to take. It gets that output too, but one for PostgreSQL first needs its table emptied.\n`,
     ),
   ].join('');
 }

@@ -8,6 +8,7 @@ import { usage } from './usage.js';
 import { runWorkers } from './workers.js';
 
 export interface RunFlags extends Partial<InputFlags> {
+  readonly writeSinks?: boolean;
   readonly brokers?: string;
   readonly workers?: string;
   /** Given by the parent to each process of `--workers`. */

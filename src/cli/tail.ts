@@ -2,7 +2,7 @@ import { prepareSerdes } from '../admin/topics/prepare-topics.js';
 import { unknownTopics } from '../admin/topics/required-topics.js';
 import { whole } from '../app/readers.js';
 import { sleep } from '../core/clock.js';
-import { reasonOf } from '../core/errors.js';
+import { quote, reasonOf } from '../core/errors.js';
 import type { RawRecord } from '../core/record.js';
 import { RecordCursor } from '../log/batch/record-cursor.js';
 import type { Log, Partition } from '../log/log.js';
@@ -20,6 +20,7 @@ import { keySerdeOf } from '../topology/topic.js';
 import { type Invocation, type Target, withCluster } from './invocation.js';
 import { printLines } from './output.js';
 import { targetOf } from './reset.js';
+import { usage } from './usage.js';
 
 export interface TailFlags {
   readonly subject: string;
@@ -78,6 +79,10 @@ async function partitionsNamed(name: string, { plan, log, settings, logger }: Ta
   for (const spec of specs) {
     const topic = topicName(spec, settings);
     const [info] = await log.describeTopics([topic]);
+    if (info === undefined && known.length === 0) {
+      const own = usersTopics(plan).map((one) => quote(one.name));
+      throw usage(`there is no topic ${quote(name)}. The topology has ${own.join(', ')}.`);
+    }
     if (info === undefined) throw unknownTopics([topic], { creates: false });
     await prepareSerdes(spec, topic, { logger, writes: false });
     partitions.push(...partitionsOf(info).map((at) => ({ ...at, lineOf: linePrinter(spec, at) })));

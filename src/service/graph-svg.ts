@@ -47,7 +47,7 @@ const LOOKS: Readonly<Record<Sort, { fill: string; stroke: string; radius: numbe
 export function describeAsSvg(graph: Graph, direction: 'LR' | 'TB' = 'LR'): string {
   const { boxes, arrows } = partsOf(graph);
   const layout = new engine.graphlib.Graph();
-  layout.setGraph({ rankdir: direction, nodesep: 22, ranksep: 34, marginx: 12, marginy: 12 });
+  layout.setGraph({ rankdir: direction, nodesep: 22, ranksep: direction === 'LR' ? 34 : 14, marginx: 12, marginy: 12 });
   const ids = new Map(boxes.map((box, i) => [box, `n${i}`]));
   for (const [box, id] of ids) layout.setNode(id, { width: widthOf(box), height: HEIGHT });
   for (const { from, to } of arrows)

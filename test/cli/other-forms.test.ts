@@ -93,6 +93,42 @@ describe.concurrent('files that other tools print', () => {
     );
   });
 
+  it("merges the partitions of kcat's dump by time, and refuses several from a pipe", async () => {
+    const module = copying(
+      'counting',
+      `t('in')`,
+      `.groupByKey().windowedBy(w.tumbling(10, { grace: 0 })).count({ name: 'n', emit: 'close' })`,
+    );
+    const dump = jsonLines(
+      [0, 1].flatMap((partition) =>
+        [0, 100].map((ts) => ({ topic: 'in', partition, offset: ts, tstype: 'create', ts, key: 'k', payload: '{}' })),
+      ),
+    );
+    expect((await pairs(module, dump)).map(([{ start }, count]) => [start, count])).toEqual([
+      [0, 2],
+      [100, 2],
+    ]);
+    expect((await weir(['run', module, '--input', '-'], { stdin: dump })).stderr).toMatch(
+      /stdin:3: .*Save it to a file/,
+    );
+  });
+
+  it("prints a sink's records, unless it is told to write them", async () => {
+    const module = topology(
+      'paging',
+      `const pager = { write: (records) => console.error('paged', records.length) };
+       export default w.defineTopology('paging', (builder) => builder.stream(t('in')).sink(pager, { name: 'pager' }));`,
+    );
+    expect(await run(module, '{"id":"a"}')).toMatchObject({
+      stdout: '{"sink":"pager","key":"a","value":{"id":"a"},"timestamp":0}\n',
+      stderr: expect.not.stringContaining('paged'),
+    });
+    expect(await run(module, '{"id":"a"}', { flags: ['--write-sinks'] })).toMatchObject({
+      stdout: '',
+      stderr: expect.stringContaining('paged 1'),
+    });
+  });
+
   it('reads lines of text, and asks for the flag where they could be something else', async () => {
     const values = async (...args) => (await pairs(TEXTS, ...args)).map(([, value]) => value);
     const lines = ['zoë said "no"', ' 12, 13', '{x'];
@@ -135,6 +171,7 @@ describe.concurrent('files that other tools print', () => {
       ['a,b\n"1\n",2\n3\n', /in:4: the row has 1 cells/, 1],
       ['a,b\n1,2\n"3,4\n', /in:3: a quote/, 1],
       ['a,b\n1,2\n3",4\n5,6\n', /in:3: a quote/, 1],
+      ['sep=;\na;b\n1;2\n1;1,79889E+12\n', /in:4: a spreadsheet has rounded the column "b"/, 1],
       ['a,a\n1,2\n', /in:1: .*"a" twice/, 0],
       ['k,12.5\nl,1\n', /in:1: .*Add a line of names/, 0],
     ]) {

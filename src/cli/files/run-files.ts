@@ -18,6 +18,7 @@ import { logSummary, summaryOf, warnOfEmptyJoins } from '../summary.js';
 import { loadTopology, withLiveGraph } from '../topology-module.js';
 import { roundsOf } from './rounds.js';
 import { outputPrinter } from './output-printer.js';
+import { withPrintedSinks } from './printed-sinks.js';
 
 /** With no broker to set one, the limit is that of the files. */
 const MAX_MESSAGE_BYTES = 64 * 1024 * 1024;
@@ -36,8 +37,11 @@ const TUNING = {
 const UNREAD = 'unread';
 
 /** `weir run --input`: the real runtime on the embedded log. */
-export async function runFiles(invocation: Invocation<InputFlags>): Promise<void> {
-  await withLiveGraph(await loadTopology(invocation.module), (graph) => runGraph(graph, invocation));
+export async function runFiles(invocation: Invocation<InputFlags & { readonly writeSinks?: boolean }>): Promise<void> {
+  const { module, flags, print } = invocation;
+  await withLiveGraph(await loadTopology(module), (graph) =>
+    runGraph(flags.writeSinks ? graph : withPrintedSinks(graph, print), invocation),
+  );
 }
 
 async function runGraph(graph: Graph, { flags, settings, logger, print }: Invocation<InputFlags>): Promise<void> {

@@ -32,6 +32,11 @@ export function rowReader({ value: serde }: TopicSpec): (row: Entry) => Entry | 
     if (isText(serde))
       throw new Error('the topic holds text, not rows. To send each line as it is, give --input-format text');
     const texts = (row.value as [string, string][]).filter(([column, text]) => column !== '' || text !== '');
+    const rounded = texts.find(([, text]) => /^\d[.,]\d{1,5}E\+1\d$/.test(text));
+    if (rounded)
+      throw new Error(
+        `a spreadsheet has rounded the column ${quote(rounded[0])}. Format it to show all its digits, and save it again`,
+      );
     if (schema === undefined)
       return valueOf(
         row,

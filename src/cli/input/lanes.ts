@@ -8,6 +8,7 @@ import { counted } from '../output.js';
 import type { WorkDone } from '../progress.js';
 import { usage } from '../usage.js';
 import { rowReader } from './cells.js';
+import { partitionsOfDump, refusingPartitions } from './dumps.js';
 import { bareRecord, type FileRecord, type Inlet, inletOf, wholeRecord } from './file-record.js';
 import { type FormatFlags, formatOf } from './formats.js';
 import { type InputFile, openInput } from './input-file.js';
@@ -44,7 +45,7 @@ export function inletsOf({ declared: nodes }: Graph): Inlet[] {
 
 /**
  * Opens each `[TOPIC=]FILE`. A topic's files make one lane, in the order given. A file of whole records
- * that is given no topic is a lane of its own. `renamed` gives the names that topics have on the broker.
+ * that is given no topic is a lane of its own, as is each partition of a dump. `renamed` gives the names that topics have on the broker.
  */
 export async function openLanes(
   flags: InputFlags,
@@ -69,11 +70,18 @@ export async function openLanes(
   const given = args.map((arg) => split(arg, byName));
   if (given.filter(({ path }) => path === '-').length > 1) throw usage('standard input ("-") can be read only once.');
 
-  const opened: { inlet: Inlet | undefined; file: InputFile }[] = [];
+  const opened: { inlet: Inlet | undefined; file: InputFile; isApart: boolean }[] = [];
   for (const { inlet = whole ? undefined : only, path } of given) {
+    const open = (): Promise<InputFile> =>
+      openInput(path, formatOf(path, flags, inlet !== undefined && isText(inlet.spec.value)));
+    const file = await open();
+    const partitions = file.size === undefined ? [] : await partitionsOfDump(open);
+    opened.push(...partitions.map((one) => ({ inlet, file: one, isApart: true })));
+    if (partitions.length > 0) continue;
     opened.push({
       inlet,
-      file: await openInput(path, formatOf(path, flags, inlet !== undefined && isText(inlet.spec.value))),
+      file: file.size === undefined ? refusingPartitions(file) : file,
+      isApart: inlet === undefined,
     });
     if (inlet !== undefined || whole) continue;
     throw usage(`the topology reads ${namesOf(inlets)}. Say which one ${quote(path)} is for: --input TOPIC=FILE.`);
@@ -94,10 +102,11 @@ export async function openLanes(
     whole,
     convert: converter(flags, inlet ? () => inlet : named),
   });
-  const filesOf = (inlet: Inlet | undefined): InputFile[] => opened.flatMap((o) => (o.inlet === inlet ? o.file : []));
+  const filesOf = (inlet: Inlet): InputFile[] =>
+    opened.flatMap((one) => (one.inlet === inlet && !one.isApart ? one.file : []));
   return [
     ...inlets.map((inlet) => lane(inlet, filesOf(inlet))),
-    ...filesOf(undefined).map((file) => lane(undefined, [file])),
+    ...opened.filter(({ isApart }) => isApart).map(({ inlet, file }) => lane(inlet, [file])),
   ].filter(({ files }) => files.length > 0);
 }
 

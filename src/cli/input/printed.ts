@@ -82,6 +82,7 @@ export function fromKeyedLine(entry: Entry, spec: TopicSpec, separator: string):
 
 interface KcatRecord {
   readonly topic: unknown;
+  readonly partition: unknown;
   readonly ts?: number;
   readonly key: string | null;
   readonly payload: string | null;
@@ -105,8 +106,8 @@ export function fromKcat(entry: Entry, spec: TopicSpec): Entry {
 }
 
 /** For a line that is not JSON: the flag that would make sense of it. */
-export function adviceOn({ text, form }: Entry, spec: TopicSpec | undefined): string {
-  if (form !== undefined) return '';
+export function adviceOn({ text, form, value }: Entry, spec: TopicSpec | undefined): string {
+  if (form !== undefined || value !== undefined) return '';
   const separator = ['\t', ':', '|', ';', ',', ' '].find((one) => {
     const fields = text.split(one, MOST_SPLITS);
     return fields.slice(1).some((_, i) => {

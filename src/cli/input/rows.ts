@@ -26,6 +26,7 @@ export function csvCutter(opening: string): EntryCutter {
   const delimiter = ['\t', ';', ','].find((one) => header.includes(one)) ?? ',';
   let columns: string[] | undefined;
   return new RowCutter({ delimiter }, (cells, line) => {
+    if (line === 1 && cells.join(delimiter) === `sep=${delimiter}`) return undefined;
     const entry = {
       line,
       text: JSON.stringify(cells),

@@ -17,6 +17,7 @@ export function drawGraph(drawings: readonly string[], choose: (node: string) =>
   const svg =
     all.find((one) => READABLE * widthOf(one) <= frame.clientWidth) ??
     all.reduce((a, b) => (widthOf(b) < widthOf(a) ? b : a));
+  svg.classList.toggle('upright', svg !== all[0]);
   // An image's parts are hidden from a screen reader.
   svg.setAttribute('role', 'group');
   frame.replaceChildren(svg);
@@ -38,6 +39,7 @@ export function drawGraph(drawings: readonly string[], choose: (node: string) =>
   };
   const fitting = (): number => Math.min(1, frame.clientWidth / widthOf(svg));
   zoom(Math.max(READABLE, fitting()));
+  scrollTo(boxes()[0]!);
   byId('zoom-in').onclick = () => zoom(scale * ZOOM_STEP);
   byId('zoom-out').onclick = () => zoom(scale / ZOOM_STEP);
   byId('zoom-fit').onclick = () =>
@@ -46,15 +48,16 @@ export function drawGraph(drawings: readonly string[], choose: (node: string) =>
 
 /** Marks a node, and scrolls the drawing to it. */
 export function pointTo(name: string | undefined): void {
+  for (const box of boxes()) if (box.classList.toggle('chosen', box.dataset.name === name)) scrollTo(box);
+}
+
+function scrollTo(box: Element): void {
   const frame = byId('graph');
-  for (const box of boxes()) {
-    if (!box.classList.toggle('chosen', box.dataset.name === name)) continue;
-    const [own, around] = [box.getBoundingClientRect(), frame.getBoundingClientRect()];
-    frame.scrollBy(
-      own.x + own.width / 2 - around.x - around.width / 2,
-      own.y + own.height / 2 - around.y - around.height / 2,
-    );
-  }
+  const [own, around] = [box.getBoundingClientRect(), frame.getBoundingClientRect()];
+  frame.scrollBy(
+    own.x + own.width / 2 - around.x - around.width / 2,
+    own.y + own.height / 2 - around.y - around.height / 2,
+  );
 }
 
 export function showRates(rates: Rates): void {

@@ -79,7 +79,7 @@ function showTasks({ workers }: View): void {
         element(
           'td',
           '',
-          time === undefined ? '–' : timeText(time),
+          element('time', '', time === undefined ? '–' : timeText(time - (time % 1000))),
           ...(heldBy ? [element('div', 'faint', `held by ${heldBy.topic}, partition ${heldBy.partition}`)] : []),
         ),
       ),

@@ -44,7 +44,9 @@ export async function openTap(node: string): Promise<void> {
   byId('tap-counts').textContent = `Since the workers started: ${counts.join(', ')}.`;
   rows.replaceChildren(
     ...sample.missing.map((reason) => wholeRow(`This leaves out a worker: ${reason}`, COLUMNS)),
-    ...sample.records.toSorted((a, b) => ORDER.indexOf(a.event) - ORDER.indexOf(b.event)).map(rowOf),
+    ...sample.records
+      .toSorted((a, b) => ORDER.indexOf(a.event) - ORDER.indexOf(b.event))
+      .map((one, i, all) => rowOf(one.explanation === all[i - 1]?.explanation ? { ...one, explanation: '' } : one)),
     ...(sample.records.length === 0 ? [wholeRow(`No record came in those ${SECONDS} seconds.`, COLUMNS)] : []),
   );
   card.scrollIntoView({ block: 'nearest' });
