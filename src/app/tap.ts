@@ -5,7 +5,7 @@ import type { Origin } from '../core/record.js';
 import { didYouMean } from '../core/spelling.js';
 import type { Change } from '../operators/change.js';
 import type { Counters, RecentError } from '../runtime/counters.js';
-import type { DropTally, Tally, Tapped, Watcher } from '../runtime/tally.js';
+import type { DropTally, Tally, Tapped, TapListener } from '../runtime/tally.js';
 import { codecOf } from '../serde/codec.js';
 import { jsonExcerpt } from '../serde/json-form.js';
 import type { Graph, Node } from '../topology/graph.js';
@@ -114,7 +114,7 @@ function flowsAt(node: Node, { nodes }: Graph, counters: Counters, records: Sigh
 }
 
 /** A record is printed at once, since an aggregate may change its total in place. */
-function collector(records: Sighting[], describe: (record: Tapped, sought: unknown) => Sighting): Watcher {
+function collector(records: Sighting[], describe: (record: Tapped, sought: unknown) => Sighting): TapListener {
   let left = MOST_SIGHTINGS;
   return (record, sought) => {
     try {

@@ -31,7 +31,7 @@ export function createProgram(perform: Perform): Command {
       .description(summary)
       .action(function () {
         const [argument, subject] = this.args;
-        return perform(name, action, argument!, { ...this.opts(), subject } as Flags & F);
+        return perform(name, action, argument!, { ...this.opts(), subject });
       });
   const onModule = <F>(name: string, summary: string, action: Action<F>): Command =>
     command(name, summary, action).argument('<module>', MODULE);

@@ -59,7 +59,7 @@ async function askAny(
 ): Promise<TapAnswer> {
   let body: TapAnswer & { readonly error?: { readonly code: ErrorCode; readonly message: string } };
   try {
-    const response = await fetch(`http://${address}/tap?${new URLSearchParams({ node, seconds: String(seconds) })}`, {
+    const response = await fetch(`http://${address}/tap?node=${encodeURIComponent(node)}&seconds=${seconds}`, {
       headers: token === undefined ? {} : { authorization: `Bearer ${token}` },
       redirect: 'error',
       signal: AbortSignal.timeout(1000 * seconds + SPARE_MS),

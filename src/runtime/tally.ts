@@ -4,13 +4,13 @@ import type { Origin, StreamRecord } from '../core/record.js';
 export type Tapped = Pick<StreamRecord, 'key' | 'value' | 'timestamp'> & { readonly origin?: Origin };
 
 /** `sought` is the key that a join looked for, if that is not the record's own. */
-export type Watcher = (record: Tapped, sought?: unknown) => void;
+export type TapListener = (record: Tapped, sought?: unknown) => void;
 
 /** Counts the records at one place in a topology. */
 export class Tally {
   count = 0;
   /** Set only while a tap is open. */
-  watchers: readonly Watcher[] | undefined = undefined;
+  watchers: readonly TapListener[] | undefined = undefined;
 
   add(record: Tapped, sought?: unknown): void {
     this.count++;
@@ -18,7 +18,7 @@ export class Tally {
   }
 
   /** Gives the function that ends it. */
-  watch(watcher: Watcher): () => void {
+  watch(watcher: TapListener): () => void {
     this.watchers = [...(this.watchers ?? []), watcher];
     return () => {
       const others = this.watchers!.filter((other) => other !== watcher);
@@ -41,7 +41,7 @@ export class DropTally extends Tally {
   }
 
   /** The oldest first. */
-  showLatest(see: Watcher): void {
+  showLatest(see: TapListener): void {
     for (let i = Math.max(0, this.count - LATEST); i < this.count; i++) {
       see(this.#records[i % LATEST]!, this.#sought[i % LATEST]);
     }

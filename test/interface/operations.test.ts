@@ -49,6 +49,7 @@ it('has the metrics and labels that its report says', async () => {
       ...snapshot,
       tasks: [{ id: 'in-0', state: 'standby', lag: 0 }],
       nodes: [{ ...snapshot.nodes[0]!, dropped: { late: 1 } }],
+      unmatched: [{ node: 'join', reason: 'no-match', count: 1 }],
     },
   ]);
   const lines = [...text.matchAll(/^# TYPE (\w+) (\w+)\n\w+(.*) /gm)].map(

@@ -37,7 +37,7 @@ export class Sources {
     // The row of a table comes of one record alone.
     const replaces = node.kind === 'table';
     if (!KEEPERS.has(node.kind) || (context === undefined && !(replaces && this.#size > 0))) return;
-    const row = rowOf(node.stores![0]!, key);
+    const row = rowOf(node.stores![0], key);
     const before = this.#take(row);
     if (context === undefined) return;
     const sources = [...(replaces ? [] : before.slice(1 - MOST_OF_A_KEY)), { context, timestamp }];

@@ -36,7 +36,7 @@ export function spanTracer(naming: Naming): Tracer {
   }
 
   function sending({ writes = [] }: Node, step: Step): Step {
-    const topic = writes.length === 1 ? topicName(writes[0]!, naming) : undefined;
+    const topic = writes.length === 1 ? topicName(writes[0], naming) : undefined;
     const options = { kind: SpanKind.PRODUCER, attributes: messaging('send', topic) };
     const name = topic === undefined ? 'send' : `send ${topic}`;
     return (record) => (contextIn(record.headers) ? inSpan(name, options, record, step) : step(record));

@@ -67,7 +67,10 @@ export async function* readEntries(
     const encoding = getBOMEncoding(head) ?? 'utf-8';
     const opening = new TextDecoder(encoding).decode(head, { stream: true });
     const format = pickFormat(opening);
-    if (format !== 'json') cutter = (await import('./rows.js'))[format === 'csv' ? 'csvCutter' : 'lineCutter'](opening);
+    if (format !== 'json') {
+      const { csvCutter, lineCutter } = await import('./rows.js');
+      cutter = format === 'csv' ? csvCutter(opening) : lineCutter();
+    }
     for await (const chunk of encoding === 'utf-8' ? bytes : asUtf8(bytes, encoding)) yield cutter.push(chunk);
     yield cutter.end();
   } catch (error) {

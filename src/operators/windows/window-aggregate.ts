@@ -11,7 +11,7 @@ import type { WindowAggregateNode } from '../../topology/window-nodes.js';
 import { windowed } from '../../topology/windows.js';
 import { produced } from '../../topology/results.js';
 import { asRow, type Change, changeFor } from '../change.js';
-import { windowIds } from '../distinct/window-ids.js';
+import { windowIds } from './window-ids.js';
 import { NO_KEY, TOO_LATE } from '../drop-warnings.js';
 import type { Operator, Scope, Step } from '../operator.js';
 import type { Punctuator } from '../punctuator.js';

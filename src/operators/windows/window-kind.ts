@@ -8,7 +8,7 @@ import type { ScanOptions } from '../../topology/store.js';
 import type { SessionReader, WindowFetchOptions } from '../../topology/window-stores.js';
 import type { Scope } from '../operator.js';
 import type { Punctuator } from '../punctuator.js';
-import { withStagedWindows } from '../rows/staged-windows.js';
+import { withStagedWindows } from './staged-windows.js';
 import { StoredWindowReader, windowLayout } from '../rows/stored-windows.js';
 import {
   boundsAt,

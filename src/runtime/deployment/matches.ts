@@ -15,7 +15,7 @@ const OWN_ENDING = /-(changelog|repartition|manifest|replay-progress|rescale-\w+
 const DOUBTFUL_ENDING = /-(source|sink)$/;
 
 /** Those that `topicNames` has not given a topic. */
-export function openPatterns(graph: Graph, { topics }: Naming): TopicSpec[] {
+function openPatterns(graph: Graph, { topics }: Naming): TopicSpec[] {
   return patternsOf(graph).filter(({ name }) => !topics.has(name));
 }
 

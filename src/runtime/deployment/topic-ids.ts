@@ -1,8 +1,7 @@
 import { quote, WeirError } from '../../core/errors.js';
 import type { Log } from '../../log/log.js';
-import type { Environment } from '../environment.js';
 import type { Deployment } from './deployment.js';
-import { findMatches } from './matches.js';
+import { findMatches, type MatchSettings } from './matches.js';
 
 /** Throws `WEIR_TOPICS_CHANGED` if a topic or a changelog is no longer the one that was deployed. */
 export async function requireSameTopics(
@@ -26,7 +25,11 @@ export async function requireSameMatches({
   deployment,
   log,
   settings,
-}: Pick<Environment, 'deployment' | 'log' | 'settings'>): Promise<void> {
+}: {
+  readonly deployment: Deployment;
+  readonly log: Log;
+  readonly settings: MatchSettings;
+}): Promise<void> {
   for (const [pattern, names] of await findMatches(deployment.graph, log, settings)) {
     const read = deployment.plan.topics.flatMap(({ name, matches }) => (matches === pattern ? name : []));
     const [now, before] = [new Set(names), new Set(read)];

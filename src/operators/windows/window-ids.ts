@@ -9,9 +9,9 @@ import type { MemberRule } from '../../topology/table-nodes.js';
 import type { WindowAggregateNode } from '../../topology/window-nodes.js';
 import type { Scope } from '../operator.js';
 import type { TimedRows } from '../stores/expiry.js';
-import type { WindowFold, WindowPart } from '../windows/rule.js';
-import { type SeenRows, seenRows } from './seen-rows.js';
-import { SessionIds } from './session-ids.js';
+import type { WindowFold, WindowPart } from './rule.js';
+import { type SeenRows, seenRows } from '../distinct/seen-rows.js';
+import { SessionIds } from '../distinct/session-ids.js';
 
 const WINDOWS_PER_ROW = 16;
 

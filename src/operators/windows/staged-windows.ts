@@ -1,7 +1,7 @@
 import type { ByteString } from '../../core/bytes.js';
 import type { Row } from '../../state/byte-store.js';
 import type { StoreAccess } from '../stores/store-kind.js';
-import { isWithin, mergeRows, type SuffixFormat, type WindowRow, type WindowSource } from './window-keys.js';
+import { isWithin, mergeRows, type SuffixFormat, type WindowRow, type WindowSource } from '../rows/window-keys.js';
 
 /** A store's windows as a transformer's call sees them: with the writes that wait for their turn, by their suffixes. */
 export function withStagedWindows(source: WindowSource, format: SuffixFormat, access: StoreAccess): WindowSource {
