@@ -164,6 +164,7 @@ describe.concurrent('files that other tools print', () => {
     const flags = ['--input-format', 'csv'];
     expect((await run(JSONS, 'a,b\n1,2\n')).stderr).toMatch(/give --input-format csv/);
     expect(await pairs(JSONS, 'a,b,c\n007, 7,\n', { flags })).toEqual([[null, { a: '007', b: 7 }]]);
+    expect(await pairs(JSONS, 'a, b\n  \nx, "y, z"\n', { flags })).toEqual([[null, { a: 'x', b: 'y, z' }]]);
     expect(await pairs(JSONS, 'a;b\n12E3;1,5\n', { flags })).toEqual([[null, { a: '12E3', b: 1.5 }]]);
     for (const [text, message, good] of [
       ['a,b\n7,1\n007,1\n', /in:3: the column "a" has both numbers and text/, 1],

@@ -25,7 +25,7 @@ export function csvCutter(opening: string): EntryCutter {
     .split(/[\r\n]/) as [string];
   const delimiter = ['\t', ';', ','].find((one) => header.includes(one)) ?? ',';
   let columns: string[] | undefined;
-  return new RowCutter({ delimiter }, (cells, line) => {
+  return new RowCutter({ delimiter, ltrim: delimiter !== '\t' && header.includes(`${delimiter} `) }, (cells, line) => {
     if (line === 1 && cells.join(delimiter) === `sep=${delimiter}`) return undefined;
     const entry = {
       line,
@@ -39,7 +39,7 @@ export function csvCutter(opening: string): EntryCutter {
       return problem === undefined ? undefined : { ...entry, problem, fatal: true };
     }
     // As a spreadsheet saves a row that was cleared.
-    if (cells.length > 1 && cells.every((cell) => cell === '')) return undefined;
+    if (cells.every((cell) => cell.trim() === '')) return undefined;
     if (cells.length === columns.length) return { ...entry, value: columns.map((name, i) => [name, cells[i]]) };
     return { ...entry, problem: `the row has ${cells.length} cells, and the first line names ${columns.length}` };
   });
