@@ -1,4 +1,5 @@
 import { unlessAborted } from '../core/abort.js';
+import { finiteInputs } from '../runtime/deployment/deployment.js';
 import { backlogOf } from '../runtime/offsets/backlog.js';
 import type { Worker } from '../runtime/tasks/worker.js';
 
@@ -18,8 +19,5 @@ export function totalLag(instance: { readonly worker: Worker | undefined }): () 
 }
 
 async function lagOf({ env: { deployment, log, settings } }: Worker): Promise<number> {
-  const partitions = deployment.tasks.flatMap(({ inputs, partition }) =>
-    inputs.filter(({ spec }) => spec.internal !== 'source').map(({ topic }) => ({ topic: topic.name, partition })),
-  );
-  return (await backlogOf(log, partitions, settings.appId)).reduce((sum, { lag }) => sum + lag, 0);
+  return (await backlogOf(log, finiteInputs(deployment), settings.appId)).reduce((sum, { lag }) => sum + lag, 0);
 }

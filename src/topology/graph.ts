@@ -34,3 +34,8 @@ export function nodesBehind(
     return isReached;
   });
 }
+
+/** The same graph, with each node as `change` gives it. */
+export function mapNodes(graph: Graph, change: (node: Node) => Node): Graph {
+  return { ...graph, declared: graph.declared.map(change), nodes: graph.nodes.map(change) };
+}

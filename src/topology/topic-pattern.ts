@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import { quote } from '../core/errors.js';
 import { sortOf } from '../serde/refusal.js';
 import type { Serde } from '../serde/serde.js';
-import type { Graph, Node } from './graph.js';
+import { type Graph, mapNodes } from './graph.js';
 import type { TopicSpec } from './node.js';
 import { badTopology, checkOptions } from './options.js';
 import { topic, type TopicOptions } from './topic.js';
@@ -66,9 +66,7 @@ export function describePattern({ name, pattern }: TopicSpec): string {
 export function withMatches(graph: Graph, pattern: TopicSpec, names: readonly string[]): Graph {
   const { key, value, keyOf, timestamp } = pattern;
   const reads = names.map((name): TopicSpec => Object.freeze({ name, key, value, keyOf, timestamp, matches: pattern }));
-  const replace = (nodes: readonly Node[]): Node[] =>
-    nodes.map((node) =>
-      node.kind === 'repartition' && node.writes[0].standsFor === pattern ? { ...node, reads } : node,
-    );
-  return { ...graph, declared: replace(graph.declared), nodes: replace(graph.nodes) };
+  return mapNodes(graph, (node) =>
+    node.kind === 'repartition' && node.writes[0].standsFor === pattern ? { ...node, reads } : node,
+  );
 }

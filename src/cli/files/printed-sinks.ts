@@ -1,5 +1,5 @@
 import { toJson } from '../../serde/json-form.js';
-import type { Graph, Node } from '../../topology/graph.js';
+import { type Graph, mapNodes } from '../../topology/graph.js';
 import type { BatchSink } from '../../topology/sink.js';
 import type { Print } from '../output.js';
 
@@ -9,10 +9,8 @@ export function withPrintedSinks(graph: Graph, print: Print): Graph {
     write: (records) =>
       print(records.map(({ key, value, timestamp }) => `${toJson({ sink, key, value, timestamp })}\n`).join('')),
   });
-  const replace = (nodes: readonly Node[]): Node[] =>
-    // A slow reader is no outage, and a batch that is written again would be printed twice.
-    nodes.map((node) =>
-      node.kind === 'deliver' ? { ...node, sink: printing(node.label), timeoutMs: Infinity } : node,
-    );
-  return { ...graph, declared: replace(graph.declared), nodes: replace(graph.nodes) };
+  // A slow reader is no outage, and a batch that is written again would be printed twice.
+  return mapNodes(graph, (node) =>
+    node.kind === 'deliver' ? { ...node, sink: printing(node.label), timeoutMs: Infinity } : node,
+  );
 }

@@ -12,9 +12,11 @@ function partitionOf({ value }: Entry): string | undefined {
 }
 
 /** Gives a file for each partition of what `kcat -J` has printed, or none if it is something else. */
-export async function partitionsOfDump(open: () => Promise<InputFile>): Promise<InputFile[]> {
+export async function partitionsOfDump(
+  open: (options?: { checksum: boolean }) => Promise<InputFile>,
+): Promise<InputFile[]> {
   const partitions = new Set<string | undefined>();
-  const file = await open();
+  const file = await open({ checksum: false });
   try {
     for await (const entries of file.entries) {
       for (const entry of entries) partitions.add(partitionOf(entry));

@@ -26,14 +26,14 @@ export interface InputFile {
 /** As many as the longest signature has. */
 const HEAD_BYTES = 3;
 
-/** `-` is standard input. It fails at once if the file cannot be read. */
-export async function openInput(name: string, pickFormat?: PickFormat): Promise<InputFile> {
+/** `-` is standard input. It fails at once if the file cannot be read. A look at a file needs no `checksum` first. */
+export async function openInput(name: string, pickFormat?: PickFormat, { checksum = true } = {}): Promise<InputFile> {
   const size = name === '-' ? undefined : await sizeOf(name);
   const label = name === '-' ? 'stdin' : name;
   let stream: Readable | undefined;
   let bytesRead = 0;
   async function* chunks(): AsyncGenerator<Buffer, void> {
-    if (size !== undefined) await refuseDamagedGzip(name);
+    if (size !== undefined && checksum) await refuseDamagedGzip(name);
     stream = name === '-' ? process.stdin : createReadStream(name);
     for await (const chunk of stream as AsyncIterable<Buffer>) {
       bytesRead += chunk.length;

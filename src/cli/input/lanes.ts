@@ -72,8 +72,8 @@ export async function openLanes(
 
   const opened: { inlet: Inlet | undefined; file: InputFile; isApart: boolean }[] = [];
   for (const { inlet = whole ? undefined : only, path } of given) {
-    const open = (): Promise<InputFile> =>
-      openInput(path, formatOf(path, flags, inlet !== undefined && isText(inlet.spec.value)));
+    const open = (options?: { checksum: boolean }): Promise<InputFile> =>
+      openInput(path, formatOf(path, flags, inlet !== undefined && isText(inlet.spec.value)), options);
     const file = await open();
     const partitions = file.size === undefined ? [] : await partitionsOfDump(open);
     opened.push(...partitions.map((one) => ({ inlet, file: one, isApart: true })));

@@ -58,3 +58,10 @@ export function writtenTopics(deployment: Deployment): Map<string, DeployedTopic
   const all = deployment.deadLetters ? [...topics, deployment.deadLetters] : topics;
   return new Map(all.map((topic) => [topic.name, topic]));
 }
+
+/** The input partitions that can be caught up with. A source's cannot, since it never ends. */
+export function finiteInputs({ tasks }: Deployment): { readonly topic: string; readonly partition: number }[] {
+  return tasks.flatMap(({ inputs, partition }) =>
+    inputs.filter(({ spec }) => spec.internal !== 'source').map(({ topic }) => ({ topic: topic.name, partition })),
+  );
+}

@@ -1,6 +1,6 @@
 import { backoff } from '../../core/clock.js';
 import type { Partition } from '../../log/log.js';
-import type { TaskSpec } from '../deployment/deployment.js';
+import { finiteInputs, type TaskSpec } from '../deployment/deployment.js';
 import { carriedLag, decodeMetadata, isBusy } from '../offsets/offset-metadata.js';
 import { retryWhileUnavailable } from '../retry.js';
 import type { Worker } from './worker.js';
@@ -12,9 +12,7 @@ export async function inputCommitted(worker: Worker, signal: AbortSignal): Promi
   const written = new Set(
     deployment.plan.stages.flatMap(({ outputs }) => outputs).map((spec) => deployment.topic(spec).name),
   );
-  const inputs = deployment.tasks.flatMap(({ inputs, partition }) =>
-    inputs.filter(({ spec }) => spec.internal !== 'source').map(({ topic }) => ({ topic: topic.name, partition })),
-  );
+  const inputs = finiteInputs(deployment);
   const fed = inputs.filter(({ topic }) => written.has(topic));
 
   // Each round takes a record one topic further, and it passes each at most once unless the topology loops.
