@@ -107,7 +107,7 @@ interface Allowed {
 }
 
 interface AggregateParts extends Pick<Totalling, 'settings' | 'merge'> {
-  readonly folding: Pick<AggregateNode, 'parents' | 'initial' | 'folds' | 'members'>;
+  readonly folding: Pick<AggregateNode, 'parents' | 'initial' | 'folds' | 'members' | 'top'>;
   readonly memberStores: readonly StoreSpec[];
   readonly given: GivenAggregate;
   readonly name: string;
@@ -135,7 +135,7 @@ export function aggregateParts(
   if (!allowed.emits.includes(emit)) {
     throw badTopology(`The option emit of ${where} must be 'update', 'commit' or, after windowedBy(), 'close'.`);
   }
-  const { initial, add, subtract, merge, value, settings, members } = totallingOf(kind, given, inputs, where);
+  const { initial, add, subtract, merge, value, settings, members, top } = totallingOf(kind, given, inputs, where);
   const folds: AggregateNode['folds'] = [add, ...others.map((other) => other.add)].map((fold) => ({
     add: checkFunction(fold, `add of ${where}`),
     ...(subtracts && { subtract: checkFunction(subtract, `subtract of ${where}`) }),
@@ -150,7 +150,7 @@ export function aggregateParts(
   const { key } = serdesOf(groupings.reduce((keyed, { flow }) => withKeyOf(keyed, flow, kind), first.flow));
   const reader = { operation: kind, name, ignoresValues: kind === 'count' && !allowed.keepsValues };
   const parents = groupings.map((each) => each.inputFor(reader, key).node);
-  const folding = { parents, initial, folds, ...(members && { members }) };
+  const folding = { parents, initial, folds, ...(members && { members }), ...(top && { top }) };
   const memberStores = members ? [memberStore(`${name}-members`, members, key, inputs, allowed)] : [];
   return { given, name, where, serdes: { key, value }, settings, merge, memberStores, folding };
 }

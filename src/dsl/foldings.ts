@@ -6,7 +6,7 @@ import { idBytes } from '../serde/member.js';
 import type { SomeSerde } from '../serde/serde.js';
 import type { StoreSpec } from '../topology/node.js';
 import { badTopology, checkCount, checkFunction } from '../topology/options.js';
-import type { MemberRule, RowFunction } from '../topology/table-nodes.js';
+import type { MemberRule, Ranking, RowFunction } from '../topology/table-nodes.js';
 import type { AggregateKind, GivenAggregate, Inputs } from './aggregates.js';
 import { valueSerde } from './flow.js';
 import { scoring, topFolds } from './top.js';
@@ -17,6 +17,7 @@ export interface Totalling extends Pick<GivenAggregate, 'initial' | 'add' | 'sub
   readonly value: SomeSerde;
   readonly settings?: StoreSpec['settings'];
   readonly members?: MemberRule;
+  readonly top?: Ranking;
 }
 
 const COUNTING: Totalling = {
@@ -48,15 +49,15 @@ export function totallingOf(kind: AggregateKind, given: GivenAggregate, inputs: 
       const limit = checkCount(inputs.limit!, 1, 'The first argument of top()');
       const scoreOf = scoring(checkFunction(given.by, `The option by of ${where}`));
       const folds = topFolds(scoreOf, limit, unordered);
-      const top = {
+      const lists = {
         ...folds,
         initial: [],
         value: serde(flow.value, given.value ?? json()),
         settings: { total: `top ${limit}` },
       };
       return inputs.subtracts
-        ? { ...top, subtract: (total: unknown) => total, members: { kind: 'ranked', scoreOf, limit } }
-        : top;
+        ? { ...lists, subtract: (total: unknown) => total, members: { kind: 'ranked', scoreOf, limit } }
+        : { ...lists, top: { scoreOf, limit } };
     }
     case 'reduce':
       return { ...given, merge: given.add, value: serde(flow.value) };

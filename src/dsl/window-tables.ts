@@ -44,7 +44,7 @@ export function addWindowAggregate(
     emits: ['update', 'commit', 'close'],
     options: needsMerge ? ['merge'] : [],
     keepsValues: late !== undefined,
-    idsKind: merges ? 'session-ids' : 'seen',
+    idsKind: isGrid(windows) ? 'grid-ids' : merges ? 'session-ids' : 'seen',
   });
   if (takesFinals && folding.parents.length > 1) {
     throw badTopology(

@@ -1,4 +1,4 @@
-import { type ByteString, toByteString } from '../core/bytes.js';
+import { type ByteString, type Payload, toByteString } from '../core/bytes.js';
 import { WeirError } from '../core/errors.js';
 import type { StreamRecord } from '../core/record.js';
 
@@ -12,6 +12,17 @@ export interface Folds {
   readonly add: RecordFold;
   /** For the groups of a table. */
   readonly subtract: RecordFold | undefined;
+}
+
+/** A total, as its fold gave it and as it is stored. */
+export interface Folded {
+  /** Undefined if the fold knows that it is as it was, and so may not have read it. */
+  readonly value: unknown;
+  readonly payload: Payload;
+}
+
+export function unchanged({ value }: { readonly value: Payload }): Folded {
+  return { value: undefined, payload: value };
 }
 
 /** For a fold that keeps a table's rows apart. */

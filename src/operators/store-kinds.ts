@@ -2,6 +2,7 @@ import { quote, WeirError } from '../core/errors.js';
 import type { StoreSpec } from '../topology/node.js';
 import { indexedLayout } from './deadlines/indexed-store.js';
 import { timerOf } from './deadlines/timer-rows.js';
+import { GridIds } from './distinct/grid-ids.js';
 import { seenLayout } from './distinct/seen-rows.js';
 import { SessionIds } from './distinct/session-ids.js';
 import { restoreWithBacklog } from './joins/backlog.js';
@@ -32,6 +33,7 @@ const KINDS: Readonly<Record<string, StoreKind>> = {
   'record-queue': internalKind(() => ({ fromChangelog: restoreQueued }), QUEUED),
   'placed-rows': internalKind(() => ({}), 'belongs to a regrouping, and cannot be read.'),
   seen: internalKind(seenLayout, OF_IDS),
+  'grid-ids': internalKind(() => ({ fromChangelog: (row, store) => new GridIds(store).restore(row) }), OF_IDS),
   'session-ids': internalKind(() => ({ fromChangelog: (row, store) => new SessionIds(store).write(row) }), OF_IDS),
   tallies: internalKind(() => ({}), OF_IDS),
   ranked: internalKind(() => ({ fromChangelog: writeRanked }), 'belongs to top(), and cannot be read.'),

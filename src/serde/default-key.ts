@@ -1,3 +1,4 @@
+import { byteStringOf } from '../core/byte-range.js';
 import { type ByteString, fromByteString, type Payload, toByteString } from '../core/bytes.js';
 import { readInt32Part, twoWords } from '../core/integer-parts.js';
 import { builtIn, codecOf } from './codec.js';
@@ -53,9 +54,11 @@ export const DEFAULT_KEY: SomeSerde = builtIn<unknown>(
   { encode, encodeExact: encode, encodeKey, anyKey: true },
   {
     read: (buffer, start, end) =>
-      end > start && buffer[start] === NOT_TEXT
-        ? decodeKey(buffer.toString('latin1', start, end))
-        : text.read(buffer, start, end),
+      end === start || buffer[start] !== NOT_TEXT
+        ? text.read(buffer, start, end)
+        : end > start + 1 && buffer[start + 1] === JSON_VALUE.charCodeAt(1)
+          ? stored.readExact(buffer, start + JSON_VALUE.length, end)
+          : decodeKey(byteStringOf(buffer, start, end)),
     decode: (payload) => decodeKey(toByteString(payload)),
     decodeKey,
   },

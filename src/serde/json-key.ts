@@ -80,16 +80,26 @@ export class KeySpeller {
   }
 }
 
-/** A copy of a key with every object's fields in order. What is not JSON is left for its writer to refuse. */
+/** A key with every object's fields in order. What is not JSON is left for its writer to refuse. */
 export function withFieldOrder(key: unknown, order: FieldOrder, outer: unknown[] = []): unknown {
   if (typeof key !== 'object' || key === null || outer.length > MAX_JSON_DEPTH || outer.includes(key)) return key;
-  if (!Array.isArray(key) && !isPlain(key)) return key;
+  if (!Array.isArray(key) && (!isPlain(key) || (order === alphabetical && isFlatAndSorted(key)))) return key;
   outer.push(key);
   const copy = Array.isArray(key)
     ? Array.from(key, (item) => withFieldOrder(item, order, outer))
     : inOrder(key as Record<string, unknown>, order, outer);
   outer.pop();
   return copy;
+}
+
+function isFlatAndSorted(fields: object): boolean {
+  let last = '';
+  for (const name in fields) {
+    const type = typeof (fields as Record<string, unknown>)[name];
+    if (name <= last || (type !== 'string' && type !== 'number')) return false;
+    last = name;
+  }
+  return true;
 }
 
 function inOrder(fields: Record<string, unknown>, order: FieldOrder, outer: unknown[]): object {

@@ -1,11 +1,11 @@
 // State holds the records' content, so only its owner may read it. The umask is the whole process's, and so is left alone.
-import { type FSWatcher, watch } from 'node:fs';
 import { chmod, mkdir, readdir, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 
 export const PRIVATE_FILE = 0o600;
 const PRIVATE_DIRECTORY = 0o700;
 const WRITABLE_BY_OTHERS = 0o022;
+const SWEEP_MS = 250;
 
 /** For a file that has gone meanwhile, or that is not this user's. The slot's own mode still guards it. */
 const ignore = (): undefined => undefined;
@@ -23,21 +23,20 @@ export async function makeStatePrivate(appDirectory: string): Promise<void> {
 }
 
 /**
- * LevelDB makes its files readable by all, whenever it likes and on threads of its own. So each is changed as it appears,
- * and so keeps out others also in a copy of the directory. Gives the function to call once the database is closed.
+ * LevelDB makes its files readable by all, whenever it likes and on threads of its own. So each is changed soon after it
+ * appears, and so keeps out others also in a copy of the directory. A watcher would wake this thread for every block that
+ * LevelDB writes. Gives the function to call once the database is closed.
  */
 export async function keepPrivate(directory: string): Promise<() => Promise<void>> {
-  let watcher: FSWatcher | undefined;
-  try {
-    watcher = watch(directory, { persistent: false }, (event, name) => {
-      if (event === 'rename' && name !== null) chmod(join(directory, name), PRIVATE_FILE).catch(ignore);
-    }).on('error', ignore);
-  } catch {
-    // The system has no watchers left, so new files wait for the close.
-  }
+  let known = new Set<string>();
+  const changeNew = (names: string[]): void => {
+    for (const name of names) if (!known.has(name)) chmod(join(directory, name), PRIVATE_FILE).catch(ignore);
+    known = new Set(names);
+  };
   await makeTreePrivate(directory);
+  const sweeps = setInterval(() => void readdir(directory).then(changeNew, ignore), SWEEP_MS).unref();
   return () => {
-    watcher?.close();
+    clearInterval(sweeps);
     return makeTreePrivate(directory);
   };
 }

@@ -57,12 +57,19 @@ export interface AggregateNode extends RowsNode {
   readonly folds: readonly { readonly add: FoldFunction; readonly subtract?: FoldFunction }[];
   /** For a total that needs all of its group's members. They are in the second store, a row each. */
   readonly members?: MemberRule;
+  /** For the `top` of a stream. */
+  readonly top?: Ranking;
+}
+
+export interface Ranking {
+  readonly scoreOf: (value: unknown, key: unknown) => number;
+  readonly limit: number;
 }
 
 /** `distinct` folds only the first value with an id in, and the last one out. `ranked` takes the place of the folds. */
 export type MemberRule =
   | { readonly kind: 'distinct'; readonly idOf: (value: unknown, key: unknown) => ByteString | null }
-  | { readonly kind: 'ranked'; readonly scoreOf: (value: unknown, key: unknown) => number; readonly limit: number };
+  | ({ readonly kind: 'ranked' } & Ranking);
 
 export interface RowCallbackNode extends NodeBase {
   readonly kind: 'tableFilter' | 'tableMapValues';

@@ -77,15 +77,16 @@ export const queries = {
   /** Who sells in category 10, in three states. */
   q3: (builder) => {
     const sellers = builder
-      .table(people, { name: 'q3-people' })
-      .filter(({ state }) => ['OR', 'ID', 'CA'].includes(state));
+      .stream(people)
+      .filter(({ state }) => ['OR', 'ID', 'CA'].includes(state))
+      .mapValues(({ name, city, state }) => ({ name, city, state }))
+      .toTable({ name: 'q3-people' });
     return builder
-      .table(auctions, { name: 'q3-auctions' })
+      .stream(auctions)
       .filter((auction) => auction.category === 10)
-      .join(sellers, (_, { name, city, state }) => ({ name, city, state }), {
-        name: 'q3',
-        foreignKey: (auction) => auction.seller,
-      })
+      .mapValues((auction) => auction.seller)
+      .toTable({ name: 'q3-auctions' })
+      .join(sellers, (_, seller) => seller, { name: 'q3', foreignKey: (seller) => seller })
       .toStream();
   },
 

@@ -15,6 +15,7 @@ const ROW_KEYS: Readonly<Record<string, RowKey>> = {
   versioned: (row) => versionFromChangelog({ key: row, value: null, timestamp: 0 }).key,
   'placed-rows': whole,
   seen: whole,
+  'grid-ids': whole,
   'session-ids': whole,
   tallies: whole,
   ranked: whole,

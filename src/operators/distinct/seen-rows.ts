@@ -24,8 +24,6 @@ const seenAt: ClockReadingOf = ({ value }) => ({ clock: 'stream', at: unpackNumb
 /** Ids that are remembered for a while. Each has some times, and expires by the first of them. */
 export interface SeenRows extends TimedRows {
   get(row: ByteString): readonly [number, ...number[]] | undefined;
-  /** For a row with one time, which never changes. Gives whether it is new. */
-  add(row: ByteString, time: number, timestamp: number): boolean;
   put(row: ByteString, times: readonly [number, ...number[]], timestamp: number): void;
 }
 
@@ -44,12 +42,6 @@ export function seenRows(spec: StoreSpec, scope: Scope): SeenRows {
     get(row) {
       const stored = store.get(row);
       return stored && unpackNumbers(stored.value);
-    },
-    add(row, time, timestamp) {
-      if (rows.get(row) !== undefined) return false;
-      rows.put(row, packNumbers([time]), timestamp);
-      stream.add(time, row);
-      return true;
     },
     put: (row, times, timestamp) => store.put(row, packNumbers(times), timestamp),
     deleteWhile(test, enough, timestamp) {

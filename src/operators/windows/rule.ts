@@ -1,12 +1,7 @@
 import type { ByteString, Payload } from '../../core/bytes.js';
 import type { StreamRecord } from '../../core/record.js';
+import type { Folded } from '../folds.js';
 import type { WindowRow } from '../rows/window-keys.js';
-
-/** An aggregate, as the user's function gave it and as it is stored. */
-export interface Folded {
-  readonly value: unknown;
-  readonly payload: Payload;
-}
 
 export type WindowPart = Pick<WindowRow, 'time' | 'second' | 'value'>;
 

@@ -1,5 +1,6 @@
 import type { ByteString, Payload } from '../../core/bytes.js';
-import type { Folded, Rule, Update, WindowPart } from './rule.js';
+import type { Folded } from '../folds.js';
+import type { Rule, Update, WindowPart } from './rule.js';
 import { timeRange, type WindowRow } from '../rows/window-keys.js';
 import type { WindowRows } from '../rows/window-rows.js';
 

@@ -19,6 +19,7 @@ import { boundsAt, boundsOf, placeOf, suffixFormatOf } from '../rows/window-keys
 import type { WindowRows } from '../rows/window-rows.js';
 import { topicWriter } from '../sink.js';
 import { adder } from '../tables/aggregate.js';
+import { topListFold } from '../tables/top-lists.js';
 import { adoptedTime } from './adopted-time.js';
 import { Closing } from './closing.js';
 import { expiry } from '../stores/expiry.js';
@@ -66,11 +67,15 @@ export function windowAggregate(node: WindowAggregateNode, next: Step, scope: Sc
   const keepLate = node.writes[0] && topicWriter(node.writes[0], scope);
   const dropLate = scope.dropCounter('late', keepLate ? undefined : TOO_LATE);
 
+  const hasGrid = isGrid(windows);
   const withRow = rowOrigins(node, scope);
   const emit = (record: StreamRecord, { start, end, result, old, timestamp }: Update): Pending => {
+    const isUnchanged = result !== null && result.value === undefined;
+    // In other windows it may be the total of a row with other bounds, or of one that has just been retracted.
+    if (isUnchanged && hasGrid) return undefined;
     const previous = !sendsPrevious ? undefined : old === undefined ? null : decode(old);
     const key = { key: record.key, start, end };
-    const value = result === null ? null : result.value;
+    const value = isUnchanged ? decode(result.payload) : result && result.value;
     return next(withRow(changeFor(key, record, value, previous, timestamp, result?.payload)));
   };
   const emitAll = (record: StreamRecord, updates: readonly Update[]): Pending =>
@@ -148,10 +153,12 @@ function ruleOf({ windows, stores: [spec] }: WindowAggregateNode, rows: WindowRo
   return slidingRule(rows, windows.size, codecOf(spec.value).decode);
 }
 
-function foldOf({ initial, merge, stores: [spec] }: WindowAggregateNode, add: FoldFunction): WindowFold {
-  const { encodeExact, decode } = codecOf(spec.value);
-  const adding = adder(add, initial, spec.value);
+function foldOf({ initial, merge, top, stores }: WindowAggregateNode, add: FoldFunction): WindowFold {
+  const { encodeExact, decode } = codecOf(stores[0].value);
+  const adding = adder(add, initial, stores[0].value);
+  const addToList = top && topListFold(top, add, stores);
   return (record, _start, _end, current, later) => {
+    if (addToList && later === undefined) return addToList(record, current);
     let total = current === undefined ? null : decode(current.value);
     if (later !== undefined) total = produced(merge!(total, decode(later.value), record.key), 'merge');
     const value = adding(total, record.value, record.key);

@@ -7,9 +7,12 @@ import { memberBytes } from '../../serde/member.js';
 import type { StoreSpec } from '../../topology/node.js';
 import type { MemberRule } from '../../topology/table-nodes.js';
 import type { WindowAggregateNode } from '../../topology/window-nodes.js';
+import type { Windows } from '../../topology/windows.js';
 import type { Scope } from '../operator.js';
 import type { TimedRows } from '../stores/expiry.js';
+import { unchanged } from '../folds.js';
 import type { WindowFold, WindowPart } from './rule.js';
+import { GridIds } from '../distinct/grid-ids.js';
 import { type SeenRows, seenRows } from '../distinct/seen-rows.js';
 import { SessionIds } from '../distinct/session-ids.js';
 
@@ -33,13 +36,7 @@ export function windowIds(
   const { idOf } = members as MemberRule & { kind: 'distinct' };
   const { encodeKey } = codecOf(counts.key);
   const { encodeExact, decode } = codecOf(counts.value);
-  const rows = windows.kind === 'session' ? new SessionIds(scope.store(spec), scope.journal) : seenRows(spec, scope);
-  const noting =
-    rows instanceof SessionIds
-      ? inSessions(rows)
-      : windows.kind === 'sliding'
-        ? inSliding(rows, WINDOWS_PER_ROW * (windows.size + 1))
-        : inGrid(rows);
+  const [rows, noting] = idsIn(windows, spec, scope);
   const countIn = (part: WindowPart | undefined): number => (part ? (decode(part.value) as number) : 0);
   return {
     rows,
@@ -48,17 +45,25 @@ export function windowIds(
       return (_, start, end, current, later) => {
         gain ??= noting(encodeKey(key), idOf(value, key), timestamp);
         const gained = gain(start, end, current, later);
+        if (current && !later && gained === 0) return unchanged(current);
         const count = countIn(current) + countIn(later) + gained;
-        return { value: count, payload: current && !later && gained === 0 ? current.value : encodeExact(count) };
+        return { value: count, payload: encodeExact(count) };
       };
     },
   };
 }
 
-/** A row for each window and id. */
-function inGrid(seen: SeenRows): Noting {
-  return (key, id, timestamp) => (start) =>
-    Number(id !== null && seen.add(memberBytes(key, int64Part(start) + id), start, timestamp));
+function idsIn(windows: Windows, spec: StoreSpec, scope: Scope): [TimedRows, Noting] {
+  if (windows.kind === 'session') {
+    const ids = new SessionIds(scope.store(spec), scope.journal);
+    return [ids, inSessions(ids)];
+  }
+  if (windows.kind === 'sliding') {
+    const seen = seenRows(spec, scope);
+    return [seen, inSliding(seen, WINDOWS_PER_ROW * (windows.size + 1))];
+  }
+  const ids = new GridIds(scope.store(spec), scope.journal);
+  return [ids, (key, id, timestamp) => (start) => Number(id !== null && ids.add(key, start, id, timestamp))];
 }
 
 /** From the start of one sliding window to that of another. */

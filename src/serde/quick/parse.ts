@@ -36,6 +36,8 @@ export class QuickParser implements JsonCursor {
   /** The last bytes that were read, which are mostly the next as well. */
   #bytes: Buffer = this.#scratch;
   view = dataViewOf(this.#scratch);
+  /** A repartition's records come from several batches in turn. */
+  readonly #views = new WeakMap<Buffer, DataView>();
   at = 0;
   end = 0;
   #resting = 0;
@@ -77,7 +79,7 @@ export class QuickParser implements JsonCursor {
   }
 
   #whole(bytes: Buffer, start: number, end: number): unknown {
-    if (bytes !== this.#bytes) this.view = dataViewOf((this.#bytes = bytes));
+    if (bytes !== this.#bytes) this.#turnTo(bytes);
     this.at = start;
     this.end = end;
     const value = this.value(0);
@@ -86,6 +88,11 @@ export class QuickParser implements JsonCursor {
     const look = ++this.#misses < LOOK_EVERY || this.#misses % LOOK_EVERY === 0;
     if (look) this.#learn(bytes.toString('latin1', start, end));
     return undefined;
+  }
+
+  #turnTo(bytes: Buffer): void {
+    if (!this.#views.has(bytes)) this.#views.set(bytes, dataViewOf(bytes));
+    this.view = this.#views.get((this.#bytes = bytes))!;
   }
 
   #learn(text: string): void {
