@@ -88,7 +88,13 @@ export type { SourceOptions, SourcePage } from './dsl/source.js';
 export type { NotPromise } from './dsl/callbacks.js';
 export type { RepartitionOptions } from './dsl/repartition.js';
 export type { Branches, RouteHandler, Stream } from './dsl/stream.js';
-export type { AggregateOptions, CountDistinctOptions, CountOptions, ReduceOptions } from './dsl/aggregates.js';
+export type {
+  AggregateOptions,
+  CountDistinctOptions,
+  CountOptions,
+  ReduceOptions,
+  StreamAggregateOptions,
+} from './dsl/aggregates.js';
 export type { DistinctOptions } from './dsl/distinct.js';
 export type { TopOptions } from './dsl/top.js';
 export type { GlobalTable } from './dsl/global-table.js';

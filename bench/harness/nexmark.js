@@ -6,7 +6,6 @@ import { eachRecord, projectPath } from './probe.js';
 
 const BUILT = new URL('../.nexmark/', import.meta.url);
 const DAY = 86_400_000;
-const BANDS = ['all', 'low', 'middle', 'high'];
 const TOPICS = ['people', 'auctions', 'bids'];
 
 /** What each query reads. */
@@ -85,7 +84,7 @@ export async function nexmarkInputs(bench, count) {
 async function resultsIn(file, query, updates) {
   const texts = new Map();
   await eachRecord(file, ({ key, value }) => texts.set(updates ? key : texts.size, [key, value]));
-  const inCommonForm = { q15: byBand, q16: byBand, q19: byRank }[query] ?? ((one) => [one]);
+  const inCommonForm = { q15: byDay, q16: byDay, q19: byRank }[query] ?? ((one) => [one]);
   return (function* () {
     for (const [key, value] of texts.values())
       if (value !== 'null') yield* inCommonForm([JSON.parse(key), JSON.parse(value)]);
@@ -97,14 +96,9 @@ function byRank([key, value]) {
   return Array.isArray(value) ? value.map((bid, i) => [[key, i + 1], bid]) : [[key, value]];
 }
 
-/** SQL has one row for all the bands of a day. */
-function byBand([key, value]) {
-  if (!('k_start' in key)) return [[key, value]];
-  const counts = Object.values(value);
-  return BANDS.map((band, i) => [
-    [`${key.k_channel ?? 'all'} ${band}`, key.k_start, key.k_start + DAY],
-    counts.slice(3 * i, 3 * i + 3),
-  ]).filter(([, [bids]]) => bids > 0);
+/** SQL's key has no end, and in q15 no group. */
+function byDay([key, value]) {
+  return [['k_start' in key ? [key.k_channel ?? 'all', key.k_start, key.k_start + DAY] : key, value]];
 }
 
 const leaves = (value) =>

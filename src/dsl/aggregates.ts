@@ -47,6 +47,22 @@ export interface AggregateOptions<K, V, Total> extends CountOptions, NewValue<To
   readonly add: NoInfer<Fold<K, V, Total>>;
 }
 
+/** Options of `aggregate` on the groups of a stream. */
+export interface StreamAggregateOptions<K, V, Total, Name extends string = never> extends Omit<
+  AggregateOptions<K, V, Total>,
+  'add'
+> {
+  /**
+   * Ids, by names of your choice, of which `add` is told whether they are new to the group or window. Null is never new.
+   * Not with a `ttl`, nor in sessions or sliding windows.
+   */
+  readonly distinct?: { readonly [Each in Name]: (value: V, key: K) => Id | null };
+  /** Gives the total after one more value. It may change `total` and return it. Null deletes the group's row. */
+  readonly add: NoInfer<
+    (total: Total, value: V, key: K, isNew: { readonly [Each in Name]: boolean }) => NotPromise<Total> | null
+  >;
+}
+
 /** Options of `countDistinct`. */
 export interface CountDistinctOptions<K, V> extends Omit<CountOptions, 'ttl'> {
   /** Gives what is counted once. Null is not counted. */
@@ -56,14 +72,16 @@ export interface CountDistinctOptions<K, V> extends Omit<CountOptions, 'ttl'> {
 export type AggregateKind = 'count' | 'countDistinct' | 'top' | 'reduce' | 'aggregate' | 'cogroup';
 
 export type GivenAggregate = Pick<CountOptions, 'name' | 'ttl'> &
-  Partial<Record<'emit' | 'value' | 'migrate' | 'initial' | 'add' | 'subtract' | 'merge' | 'of' | 'by', unknown>>;
+  Partial<
+    Record<'emit' | 'value' | 'migrate' | 'initial' | 'add' | 'subtract' | 'merge' | 'of' | 'by' | 'distinct', unknown>
+  >;
 
 const OPTIONS: Record<AggregateKind, readonly (keyof GivenAggregate)[]> = {
   count: ['name', 'emit'],
   countDistinct: ['name', 'of', 'emit'],
   top: ['name', 'by', 'emit', 'value', 'migrate'],
   reduce: ['name', 'add', 'emit', 'value', 'migrate'],
-  aggregate: ['name', 'initial', 'add', 'emit', 'value', 'migrate'],
+  aggregate: ['name', 'initial', 'add', 'distinct', 'emit', 'value', 'migrate'],
   cogroup: ['name', 'initial', 'add', 'emit', 'value', 'migrate'],
 };
 
@@ -104,10 +122,12 @@ interface Allowed {
   readonly keepsValues?: boolean;
   /** The kind of store for its ids, if those expire with windows. */
   readonly idsKind?: string;
+  /** Its windows, if their totals come from those of others, so that no id is simply new to one. */
+  readonly barsIds?: string | undefined;
 }
 
 interface AggregateParts extends Pick<Totalling, 'settings' | 'merge'> {
-  readonly folding: Pick<AggregateNode, 'parents' | 'initial' | 'folds' | 'members' | 'top'>;
+  readonly folding: Pick<AggregateNode, 'parents' | 'initial' | 'folds' | 'members' | 'top' | 'distinct'>;
   readonly memberStores: readonly StoreSpec[];
   readonly given: GivenAggregate;
   readonly name: string;
@@ -135,7 +155,13 @@ export function aggregateParts(
   if (!allowed.emits.includes(emit)) {
     throw badTopology(`The option emit of ${where} must be 'update', 'commit' or, after windowedBy(), 'close'.`);
   }
-  const { initial, add, subtract, merge, value, settings, members, top } = totallingOf(kind, given, inputs, where);
+  const { initial, add, subtract, merge, value, settings, members, top, ids } = totallingOf(kind, given, inputs, where);
+  const obstacle = subtracts ? 'the groups of a table' : given.ttl === undefined ? allowed.barsIds : 'a ttl';
+  if (ids && obstacle) {
+    throw badTopology(
+      `${where} cannot have the option distinct with ${obstacle}. Use countDistinct(), and join the two.`,
+    );
+  }
   const folds: AggregateNode['folds'] = [add, ...others.map((other) => other.add)].map((fold) => ({
     add: checkFunction(fold, `add of ${where}`),
     ...(subtracts && { subtract: checkFunction(subtract, `subtract of ${where}`) }),
@@ -150,15 +176,28 @@ export function aggregateParts(
   const { key } = serdesOf(groupings.reduce((keyed, { flow }) => withKeyOf(keyed, flow, kind), first.flow));
   const reader = { operation: kind, name, ignoresValues: kind === 'count' && !allowed.keepsValues };
   const parents = groupings.map((each) => each.inputFor(reader, key).node);
-  const folding = { parents, initial, folds, ...(members && { members }), ...(top && { top }) };
-  const memberStores = members ? [memberStore(`${name}-members`, members, key, inputs, allowed)] : [];
+  const folding = {
+    parents,
+    initial,
+    folds,
+    ...(members && { members }),
+    ...(top && { top }),
+    ...(ids && { distinct: ids }),
+  };
+  const memberStores = members || ids ? [memberStore(`${name}-members`, members, key, inputs, allowed)] : [];
   return { given, name, where, serdes: { key, value }, settings, merge, memberStores, folding };
 }
 
-function memberStore(name: string, members: MemberRule, group: SomeSerde, inputs: Inputs, allowed: Allowed): StoreSpec {
+function memberStore(
+  name: string,
+  members: MemberRule | undefined,
+  group: SomeSerde,
+  inputs: Inputs,
+  allowed: Allowed,
+): StoreSpec {
   const [key, { value }] = [memberSerde(group), serdesOf(inputs.first.flow)];
   // A step of `migrate` may change the rows' ids and scores. So it takes a new name, and that is built from the rows.
   const more = inputs.subtracts ? { settings: { "rows' version": versionOf(value) } } : {};
-  if (members.kind === 'ranked') return defineStore('ranked', name, { key, value }, more);
+  if (members?.kind === 'ranked') return defineStore('ranked', name, { key, value }, more);
   return defineStore(allowed.idsKind ?? 'tallies', name, { key, value: string() }, more);
 }

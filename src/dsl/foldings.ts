@@ -6,7 +6,7 @@ import { idBytes } from '../serde/member.js';
 import type { SomeSerde } from '../serde/serde.js';
 import type { StoreSpec } from '../topology/node.js';
 import { badTopology, checkCount, checkFunction } from '../topology/options.js';
-import type { MemberRule, Ranking, RowFunction } from '../topology/table-nodes.js';
+import type { AggregateNode, IdOf, MemberRule, Ranking, RowFunction } from '../topology/table-nodes.js';
 import type { AggregateKind, GivenAggregate, Inputs } from './aggregates.js';
 import { valueSerde } from './flow.js';
 import { scoring, topFolds } from './top.js';
@@ -18,6 +18,7 @@ export interface Totalling extends Pick<GivenAggregate, 'initial' | 'add' | 'sub
   readonly settings?: StoreSpec['settings'];
   readonly members?: MemberRule;
   readonly top?: Ranking;
+  readonly ids?: AggregateNode['distinct'];
 }
 
 const COUNTING: Totalling = {
@@ -38,11 +39,7 @@ export function totallingOf(kind: AggregateKind, given: GivenAggregate, inputs: 
     case 'count':
       return COUNTING;
     case 'countDistinct': {
-      const of = checkFunction<RowFunction>(given.of, `The option "of" of ${where}`);
-      const idOf = (value: unknown, key: unknown): string | null => {
-        const id = produced(of(value, key), kind);
-        return id === null ? null : idBytes(id);
-      };
+      const idOf = identifying(given.of, kind, `The option "of" of ${where}`);
       return { ...COUNTING, settings: { total: 'distinct ids' }, members: { kind: 'distinct', idOf } };
     }
     case 'top': {
@@ -62,7 +59,32 @@ export function totallingOf(kind: AggregateKind, given: GivenAggregate, inputs: 
     case 'reduce':
       return { ...given, merge: given.add, value: serde(flow.value) };
     default:
-      if (given.initial !== undefined) return { ...given, value: serde(undefined) };
-      throw badTopology(`${where} needs the option initial: the total of an empty group.`);
+      if (given.initial === undefined)
+        throw badTopology(`${where} needs the option initial: the total of an empty group.`);
+      return { ...given, value: serde(undefined), ...namedIds(given.distinct, where) };
   }
+}
+
+function identifying(given: unknown, operation: string, option: string): IdOf {
+  const of = checkFunction<RowFunction>(given, option);
+  return (value, key) => {
+    const id = produced(of(value, key), operation);
+    return id === null ? null : idBytes(id);
+  };
+}
+
+/** Their names are settings, since a total that has not counted an id from the start would be wrong. */
+function namedIds(given: unknown, where: string): Pick<Totalling, 'settings' | 'ids'> {
+  if (given === undefined) return {};
+  const names = typeof given === 'object' && given !== null && !Array.isArray(given) ? Object.keys(given).sort() : [];
+  if (names.length === 0) {
+    throw badTopology(`The option distinct of ${where} must name each id, as in { user: (click) => click.user }.`);
+  }
+  const idOf = (name: string): IdOf =>
+    identifying(
+      (given as Record<string, unknown>)[name],
+      `distinct.${name}`,
+      `The option distinct.${name} of ${where}`,
+    );
+  return { ids: names.map((name) => [name, idOf(name)]), settings: { 'distinct ids': JSON.stringify(names) } };
 }

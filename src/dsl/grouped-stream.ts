@@ -7,6 +7,7 @@ import {
   type CountDistinctOptions,
   type CountOptions,
   type ReduceOptions,
+  type StreamAggregateOptions,
 } from './aggregates.js';
 import { Cogroup, GROUPINGS } from './cogroup.js';
 import type { Grouping } from './groupings.js';
@@ -45,7 +46,9 @@ export class GroupedStream<K, V> {
   }
 
   /** Folds each group's values into a total, starting from `initial`. */
-  aggregate<Total>(options: AggregateOptions<K, V, Total>): Table<K, NonNullable<Total>> {
+  aggregate<Total, Name extends string = never>(
+    options: StreamAggregateOptions<K, V, Total, Name>,
+  ): Table<K, NonNullable<Total>> {
     return new Table(addAggregate('aggregate', { first: this.#grouping }, options));
   }
 

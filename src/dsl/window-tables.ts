@@ -45,6 +45,7 @@ export function addWindowAggregate(
     options: needsMerge ? ['merge'] : [],
     keepsValues: late !== undefined,
     idsKind: isGrid(windows) ? 'grid-ids' : merges ? 'session-ids' : 'seen',
+    barsIds: isGrid(windows) ? undefined : `${windows.kind} windows`,
   });
   if (takesFinals && folding.parents.length > 1) {
     throw badTopology(

@@ -1,7 +1,14 @@
 import type { Windowed } from '../serde/windowed.js';
 import type { TopicFor } from '../topology/topic.js';
 import type { SessionWindows, Windows } from '../topology/windows.js';
-import type { AggregateOptions, CountDistinctOptions, CountOptions, Fold, ReduceOptions } from './aggregates.js';
+import type {
+  AggregateOptions,
+  CountDistinctOptions,
+  CountOptions,
+  Fold,
+  ReduceOptions,
+  StreamAggregateOptions,
+} from './aggregates.js';
 import { Cogroup } from './cogroup.js';
 import type { Grouping } from './groupings.js';
 import { Table } from './table.js';
@@ -73,8 +80,10 @@ export class WindowedStream<K, V, W extends Windows = Windows, Default extends E
   }
 
   /** Folds each window's values into a total, starting from `initial`. */
-  aggregate<Total, Emit extends Default = Default>(
-    options: Omit<AggregateOptions<K, V, Total>, 'emit' | 'ttl'> & WindowEmit<Emit> & SessionMerge<K, Total, W>,
+  aggregate<Total, Emit extends Default = Default, Name extends string = never>(
+    options: Omit<StreamAggregateOptions<K, V, Total, Name>, 'emit' | 'ttl'> &
+      WindowEmit<Emit> &
+      SessionMerge<K, Total, W>,
   ): Table<Windowed<K>, NonNullable<Total>, Emit extends 'close' ? never : null> {
     return new Table(addWindowAggregate('aggregate', { first: this.#first }, this.#windowing, options));
   }

@@ -6,7 +6,11 @@ import type { RecordFunction } from './stream-nodes.js';
 /** Users' functions, with their types forgotten. */
 export type RowFunction = (value: unknown, key: unknown) => unknown;
 export type JoinFunction = (left: unknown, right: unknown, key: unknown) => unknown;
-export type FoldFunction = (total: unknown, value: unknown, key: unknown) => unknown;
+/** `isNew` is for an aggregate with `distinct`. */
+export type FoldFunction = (total: unknown, value: unknown, key: unknown, isNew?: NewIds) => unknown;
+export type NewIds = Readonly<Record<string, boolean>>;
+/** Gives the bytes of a value's id, or null if it has none. */
+export type IdOf = (value: unknown, key: unknown) => ByteString | null;
 
 export type JoinType = 'inner' | 'left' | 'outer';
 
@@ -57,6 +61,8 @@ export interface AggregateNode extends RowsNode {
   readonly folds: readonly { readonly add: FoldFunction; readonly subtract?: FoldFunction }[];
   /** For a total that needs all of its group's members. They are in the second store, a row each. */
   readonly members?: MemberRule;
+  /** The ids of which `add` is told whether they are new, in the order of their names. The second store has those that came. */
+  readonly distinct?: readonly (readonly [name: string, idOf: IdOf])[];
   /** For the `top` of a stream. */
   readonly top?: Ranking;
 }
@@ -67,9 +73,7 @@ export interface Ranking {
 }
 
 /** `distinct` folds only the first value with an id in, and the last one out. `ranked` takes the place of the folds. */
-export type MemberRule =
-  | { readonly kind: 'distinct'; readonly idOf: (value: unknown, key: unknown) => ByteString | null }
-  | ({ readonly kind: 'ranked' } & Ranking);
+export type MemberRule = { readonly kind: 'distinct'; readonly idOf: IdOf } | ({ readonly kind: 'ranked' } & Ranking);
 
 export interface RowCallbackNode extends NodeBase {
   readonly kind: 'tableFilter' | 'tableMapValues';

@@ -6,9 +6,10 @@ import { bandOf, type QueryName } from './queries.js';
 export type Result = [key: unknown, value: unknown];
 
 /** The queries whose results replace each other, so that each key's last one counts. The rest are only added to. */
-export const UPDATING: readonly QueryName[] = ['q3', 'q4', 'q9', 'q15', 'q16', 'q17', 'q18', 'q19'];
+export const UPDATING: readonly QueryName[] = ['q4', 'q9', 'q15', 'q16', 'q17', 'q18', 'q19'];
 
 const DAY = 86_400_000;
+const BANDS = ['low', 'middle', 'high'];
 
 function groups<T, K>(items: readonly T[], keysOf: (item: T) => K[]): [K, T[]][] {
   const found = new Map<string, [K, T[]]>();
@@ -40,12 +41,13 @@ function winners({ auctions, bids }: Events): (Bid & { category: number })[] {
 }
 
 function daily(bids: Bid[], groupOf: (bid: Bid) => string): Result[] {
-  const days = groups(bids, (bid) =>
-    ['all', bandOf(bid)].flatMap((band) => windowsOf(`${groupOf(bid)} ${band}`, bid.at, DAY)),
-  );
-  return days.map(([day, some]) => {
+  const counts = (some: Bid[]): object => {
     const different = (field: keyof Bid): number => new Set(some.map((bid) => bid[field])).size;
-    return [day, { bids: some.length, bidders: different('bidder'), auctions: different('auction') }];
+    return { bids: some.length, bidders: different('bidder'), auctions: different('auction') };
+  };
+  return groups(bids, (bid) => windowsOf(groupOf(bid), bid.at, DAY)).map(([day, some]) => {
+    const [low, middle, high] = BANDS.map((band) => counts(some.filter((bid) => bandOf(bid) === band)));
+    return [day, { all: counts(some), low, middle, high }];
   });
 }
 
@@ -100,9 +102,7 @@ export const model: Record<QueryName, (events: Events) => Result[]> = {
   q17: ({ bids }) =>
     groups(bids, (bid) => windowsOf(bid.auction, bid.at, DAY)).map(([day, some]) => {
       const prices = byPrice(some).map((bid) => bid.price);
-      const [low, middle, high] = ['low', 'middle', 'high'].map(
-        (band) => some.filter((bid) => bandOf(bid) === band).length,
-      );
+      const [low, middle, high] = BANDS.map((band) => some.filter((bid) => bandOf(bid) === band).length);
       const totals = { least: prices.at(-1), most: prices[0], sum: sum(prices), mean: sum(prices) / prices.length };
       return [day, { bids: some.length, low, middle, high, ...totals }];
     }),

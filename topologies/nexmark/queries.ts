@@ -39,24 +39,35 @@ function winningBids(builder: Builder, name: string): Table<number, Bid & { cate
     .mapValues(([bid]) => bid!);
 }
 
-/** For each day, group and price band, and for `all` bands together: bids, bidders and auctions. */
+/** For each day and group, in each price band and in `all` together: bids, bidders and auctions. */
 function dailyBids(builder: Builder, name: string, groupOf: (bid: Bid) => string): Stream<Windowed<string>, unknown> {
-  const daily = builder
+  const none = { bids: 0, bidders: 0, auctions: 0 };
+  const counted = ({ bids, bidders, auctions }: typeof none, newBidder: boolean, newAuction: boolean): typeof none => ({
+    bids: bids + 1,
+    bidders: bidders + Number(newBidder),
+    auctions: auctions + Number(newAuction),
+  });
+  return builder
     .stream(bids)
-    .flatMap((bid) =>
-      ['all', bandOf(bid)].map((band) => ({
-        key: `${groupOf(bid)} ${band}`,
-        value: { bidder: bid.bidder, auction: bid.auction },
-      })),
-    )
-    .groupByKey({ name })
-    .windowedBy(days);
-  const bidders = daily.countDistinct({ name: `${name}-bidders`, of: (bid) => bid.bidder, emit: 'commit' });
-  const offers = daily.countDistinct({ name: `${name}-auctions`, of: (bid) => bid.auction, emit: 'commit' });
-  return daily
-    .count({ name: `${name}-bids`, emit: 'commit' })
-    .join(bidders, (bids, bidders) => ({ bids, bidders }))
-    .join(offers, (counts, auctions) => ({ ...counts, auctions }))
+    .map((bid) => ({ key: groupOf(bid), value: { bidder: bid.bidder, auction: bid.auction, band: bandOf(bid) } }))
+    .groupByKey()
+    .windowedBy(days)
+    .aggregate({
+      name,
+      emit: 'commit',
+      initial: { all: none, low: none, middle: none, high: none },
+      distinct: {
+        bidder: (bid) => bid.bidder,
+        auction: (bid) => bid.auction,
+        bandBidder: (bid) => `${bid.band} ${bid.bidder}`,
+        bandAuction: (bid) => `${bid.band} ${bid.auction}`,
+      },
+      add: (day, { band }, _, isNew) => ({
+        ...day,
+        all: counted(day.all, isNew.bidder, isNew.auction),
+        [band]: counted(day[band], isNew.bandBidder, isNew.bandAuction),
+      }),
+    })
     .toStream();
 }
 
@@ -74,20 +85,18 @@ export const queries = {
       .filter((bid) => bid.auction % 123 === 0)
       .mapValues((bid) => bid.price),
 
-  /** Who sells in category 10, in three states. */
+  /** Who sells in category 10, in three states. Either may come first, so both are kept, as good as for ever. */
   q3: (builder) => {
     const sellers = builder
       .stream(people)
       .filter(({ state }) => ['OR', 'ID', 'CA'].includes(state))
-      .mapValues(({ name, city, state }) => ({ name, city, state }))
-      .toTable({ name: 'q3-people' });
+      .mapValues(({ name, city, state }) => ({ name, city, state }));
     return builder
       .stream(auctions)
       .filter((auction) => auction.category === 10)
-      .mapValues((auction) => auction.seller)
-      .toTable({ name: 'q3-auctions' })
-      .join(sellers, (_, seller) => seller, { name: 'q3', foreignKey: (seller) => seller })
-      .toStream();
+      .map((auction) => ({ key: auction.seller, value: auction.id }))
+      .join(sellers, (id, seller) => ({ id, seller }), { name: 'q3', before: '3650d', after: '3650d', grace })
+      .map(({ id, seller }) => ({ key: id, value: seller }));
   },
 
   /** The mean winning bid of each category. */

@@ -6,11 +6,12 @@ import type { Journal } from '../../state/journal.js';
 import { TimeBuckets } from '../../state/time-buckets.js';
 import type { TimedRows } from '../stores/expiry.js';
 import { unreadable } from '../stores/packed-record.js';
+import type { IdSet } from './new-ids.js';
 
 const VERSION = '1';
 
 /** The ids that windows with fixed bounds have had: a row for each key, start and id. */
-export class GridIds implements TimedRows {
+export class GridIds implements IdSet, TimedRows {
   readonly #store: ByteStore;
   readonly #byStart: TimeBuckets;
 
@@ -23,7 +24,6 @@ export class GridIds implements TimedRows {
     return this.#byStart.earliest;
   }
 
-  /** Gives whether it is new to the window. */
   add(key: ByteString, start: number, id: ByteString, timestamp: number): boolean {
     const row = memberBytes(key, int64Part(start) + id);
     if (this.#store.get(row) !== undefined) return false;

@@ -7,6 +7,7 @@ import type { AggregateNode, FoldFunction } from '../../topology/table-nodes.js'
 import { produced } from '../../topology/results.js';
 import { asRow, type Change, changeFor } from '../change.js';
 import { onceEach } from '../distinct/count-distinct.js';
+import { lastingIds, newIds } from '../distinct/new-ids.js';
 import { NO_KEY } from '../drop-warnings.js';
 import type { Operator, Scope, Step } from '../operator.js';
 import { type Folded, type Folds, type RecordFold, unchanged } from '../folds.js';
@@ -79,8 +80,9 @@ function foldsOf(node: AggregateNode, { add, subtract }: AggregateNode['folds'][
   } = node;
   if (members?.kind === 'ranked') return ranking(members, ofMembers!, scope);
   const adding = adder(add, initial, spec.value);
+  const noteIds = node.distinct && newIds(node, lastingIds(scope.store(ofMembers!)));
   const folds: Folds = {
-    add: (total, value, { key }) => adding(total, value, key),
+    add: (total, value, record) => adding(total, value, record.key, noteIds?.(record, 0)),
     subtract: subtract && ((total, value, { key }) => produced(subtract(total, value, key), 'subtract')),
   };
   return members ? onceEach(folds, members, initial, ofMembers!, scope) : folds;
@@ -91,7 +93,7 @@ export function adder(add: FoldFunction, initial: unknown, serde: SomeSerde): Fo
   if (initial === undefined)
     return (total, value, key) => (total === null ? value : produced(add(total, value, key), 'add'));
   const start = starter(initial, serde);
-  return (total, value, key) => produced(add(total ?? start(), value, key), 'add');
+  return (total, value, key, isNew) => produced(add(total ?? start(), value, key, isNew), 'add');
 }
 
 /** Makes the total of an empty group: never the same object twice, unless the user's own function does. */

@@ -12,6 +12,8 @@ import { windowed } from '../../topology/windows.js';
 import { produced } from '../../topology/results.js';
 import { asRow, type Change, changeFor } from '../change.js';
 import { windowIds } from './window-ids.js';
+import { GridIds } from '../distinct/grid-ids.js';
+import { newIds, type NoteIds } from '../distinct/new-ids.js';
 import { NO_KEY, TOO_LATE } from '../drop-warnings.js';
 import type { Operator, Scope, Step } from '../operator.js';
 import type { Punctuator } from '../punctuator.js';
@@ -34,7 +36,8 @@ export function windowAggregate(node: WindowAggregateNode, next: Step, scope: Sc
   const { windows, sendsPrevious } = node;
   const [spec, ofMembers] = node.stores;
   const rows = scope.views(spec).windows;
-  const ids = ofMembers && windowIds(node, ofMembers, scope);
+  const ids = node.members && windowIds(node, ofMembers!, scope);
+  const namedIds = node.distinct && new GridIds(scope.store(ofMembers!), scope.journal);
   const { encodeKey } = codecOf(spec.key);
   const { decode } = codecOf(spec.value);
   const rule = ruleOf(node, rows);
@@ -82,7 +85,7 @@ export function windowAggregate(node: WindowAggregateNode, next: Step, scope: Sc
     inTurn(updates, (update) => emit(record, update));
 
   const input = node.folds.map(({ add }): Step => {
-    const fold = foldOf(node, add);
+    const fold = foldOf(node, add, namedIds && newIds(node, namedIds));
     return (record) => {
       if (record.key === null) return void dropKeyless(record);
       if (record.value === null) return void dropEmpty(record);
@@ -100,7 +103,7 @@ export function windowAggregate(node: WindowAggregateNode, next: Step, scope: Sc
   const releases = scope.finalResults;
   const punctuators: Punctuator[] = closing ? [closing] : [];
   releases.push(...punctuators);
-  for (const kept of ids ? [rows, ids.rows] : [rows]) {
+  for (const kept of [rows, ids?.rows ?? namedIds].filter((some) => some !== undefined)) {
     const expiring = expiry(kept, expiryOf(node), timeOfJoined(node, scope), scope);
     if (kept === rows) scope.views(spec).expires = () => expiring.due();
     punctuators.push({ ...expiring, due: () => expiring.due() && !releases.some((release) => release.due()) });
@@ -153,15 +156,19 @@ function ruleOf({ windows, stores: [spec] }: WindowAggregateNode, rows: WindowRo
   return slidingRule(rows, windows.size, codecOf(spec.value).decode);
 }
 
-function foldOf({ initial, merge, top, stores }: WindowAggregateNode, add: FoldFunction): WindowFold {
+function foldOf(
+  { initial, merge, top, stores }: WindowAggregateNode,
+  add: FoldFunction,
+  noteIds?: NoteIds,
+): WindowFold {
   const { encodeExact, decode } = codecOf(stores[0].value);
   const adding = adder(add, initial, stores[0].value);
   const addToList = top && topListFold(top, add, stores);
-  return (record, _start, _end, current, later) => {
+  return (record, start, _end, current, later) => {
     if (addToList && later === undefined) return addToList(record, current);
     let total = current === undefined ? null : decode(current.value);
     if (later !== undefined) total = produced(merge!(total, decode(later.value), record.key), 'merge');
-    const value = adding(total, record.value, record.key);
+    const value = adding(total, record.value, record.key, noteIds?.(record, start));
     return value === null ? null : { value, payload: encodeExact(value) };
   };
 }
