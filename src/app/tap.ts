@@ -3,10 +3,9 @@ import { sleep, systemClock } from '../core/clock.js';
 import { quote, WeirError } from '../core/errors.js';
 import type { Origin } from '../core/record.js';
 import { didYouMean } from '../core/spelling.js';
-import type { Change } from '../operators/change.js';
+import { type Change, Undecoded } from '../operators/change.js';
 import type { Counters, RecentError } from '../runtime/counters.js';
 import type { DropTally, Tally, Tapped, TapListener } from '../runtime/tally.js';
-import { codecOf } from '../serde/codec.js';
 import { jsonExcerpt } from '../serde/json-form.js';
 import type { Graph, Node } from '../topology/graph.js';
 import { explanationOf } from './drop-reasons.js';
@@ -64,7 +63,7 @@ export class Taps {
       const see = collector(records, (record, sought) => ({
         ...loss,
         explanation: explanationOf(loss, node, record, sought),
-        ...shown(record, node),
+        ...shown(record),
       }));
       tally.showLatest(see);
       return tally.watch(see);
@@ -100,16 +99,16 @@ function lossesAt({ id }: Node, counters: Counters): Loss[] {
 }
 
 function flowsAt(node: Node, { nodes }: Graph, counters: Counters, records: Sighting[]): (() => void)[] {
-  const watch = (tally: Tally, event: 'in' | 'out', sender: Node): (() => void) =>
-    tally.watch(collector(records, (record) => ({ event, ...shown(record, sender) })));
+  const watch = (tally: Tally, event: 'in' | 'out'): (() => void) =>
+    tally.watch(collector(records, (record) => ({ event, ...shown(record) })));
   const children = nodes.filter(({ parents }) => parents.includes(node.id));
   return [
-    watch(counters.nodes[node.id]!.read, 'in', node),
-    ...[...new Set(node.parents)].map((parent) => watch(counters.passed(parent, node.id), 'in', nodes[parent]!)),
+    watch(counters.nodes[node.id]!.read, 'in'),
+    ...[...new Set(node.parents)].map((parent) => watch(counters.passed(parent, node.id), 'in')),
     // Every child gets the same records, but of a branch.
     ...children
       .slice(0, node.kind === 'branch' ? undefined : 1)
-      .map(({ id }) => watch(counters.passed(node.id, id), 'out', node)),
+      .map(({ id }) => watch(counters.passed(node.id, id), 'out')),
   ];
 }
 
@@ -125,11 +124,9 @@ function collector(records: Sighting[], describe: (record: Tapped, sought: unkno
   };
 }
 
-function shown(record: Tapped, sender: Node): Pick<Sighting, 'key' | 'value' | 'timestamp' | 'origin'> {
+function shown(record: Tapped): Pick<Sighting, 'key' | 'value' | 'timestamp' | 'origin'> {
   const { key, timestamp, origin, payload } = record as Partial<Change> & Tapped;
-  // It leaves a change undecoded if that is only to be written.
-  const value =
-    sender.kind === 'emitOnCommit' && payload !== undefined ? codecOf(sender.value).decode(payload) : record.value;
+  const value = record.value instanceof Undecoded ? record.value.decode(payload!) : record.value;
   return {
     key: jsonExcerpt(key),
     value: jsonExcerpt(value),

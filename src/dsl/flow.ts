@@ -19,6 +19,8 @@ export interface Flow {
   readonly rekeyed: boolean;
   /** Whether a table or a transformer is upstream, so that a null value is a delete and not a mistake. */
   readonly tombstones: boolean;
+  /** The node whose records are a table's changes as they were, and the serde of that table. */
+  readonly payloads?: { readonly of: NodeId; readonly value: SomeSerde | undefined };
 }
 
 /** The serdes that an operation's options may give. */

@@ -265,7 +265,8 @@ export class Stream<K, V> {
   /** Writes the records to a topic. The hash of the key picks the partition, as in Java. */
   to(topic: TopicFor<K, V>): void;
   to(topics: TopicFor<K, V> | readonly TopicFor<K, V>[], choose?: RecordCallback<K, V, TopicFor<K, V>>): void {
-    addSink(this.#flow, topics, choose);
+    const { node, payloads } = this.#flow;
+    addSink(this.#flow, topics, choose, payloads?.of === node ? payloads.value : undefined);
   }
 
   /** Gives the records to another system once they are committed, in batches, and in order for each key. */

@@ -136,7 +136,8 @@ export function addRowCallback(
 }
 
 export function addToStream({ draft, node, key, value, rekeyed }: TableFlow): Flow {
-  return { draft, node: draft.add({ kind: 'toStream', parents: [node] }), key, value, rekeyed, tombstones: true };
+  const changes = draft.add({ kind: 'toStream', parents: [node] });
+  return { draft, node: changes, key, value, rekeyed, tombstones: true, payloads: { of: changes, value } };
 }
 
 export function addEmitOnCommit(table: TableFlow, { name }: StoreSpec): TableFlow {

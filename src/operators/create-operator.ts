@@ -69,7 +69,7 @@ const OPERATORS: { readonly [Kind in Node['kind']]: Factory<Node & { readonly ki
   aggregate: expiring(aggregate),
   tableFilter,
   tableMapValues,
-  toStream: (_, next) => toStream(next),
+  toStream,
   emitOnCommit,
   regroup: (node, _, scope) => regroup(node, scope),
   tableJoin,

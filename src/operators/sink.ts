@@ -5,7 +5,7 @@ import { codecOf } from '../serde/codec.js';
 import { schemaIdRemover } from '../serde/schema-id-header.js';
 import type { SomeSerde } from '../serde/serde.js';
 import type { Node } from '../topology/graph.js';
-import type { TopicSpec } from '../topology/node.js';
+import type { NodeId, TopicSpec } from '../topology/node.js';
 import { placing } from '../topology/partitioner.js';
 import type { ToSinkNode } from '../topology/sink.js';
 import type { RepartitionNode, SinkNode } from '../topology/stream-nodes.js';
@@ -48,10 +48,15 @@ export function toSink({ writes: [topic], of, payloadSerde }: ToSinkNode, scope:
   return { input, follows: { table: of, holds: () => false, fill: input } };
 }
 
-/** Whether a node writes each change's payload as it is, and never looks at a value that is not null. */
-export function needsOnlyPayload(node: Node): boolean {
-  const writesOne = node.kind === 'toSink' || (node.kind === 'sink' && node.choose === undefined);
-  return writesOne && writesAlike(node.payloadSerde, node.writes[0]);
+/** Whether all that follows a node writes each change's payload as it is, and never looks at a value that is not null. */
+export function needsOnlyPayloads(parent: NodeId, nodes: readonly Node[]): boolean {
+  return nodes
+    .filter(({ parents }) => parents.includes(parent))
+    .every((node) => {
+      if (node.kind === 'toStream') return needsOnlyPayloads(node.id, nodes);
+      const writesOne = node.kind === 'toSink' || (node.kind === 'sink' && node.choose === undefined);
+      return writesOne && writesAlike(node.payloadSerde, node.writes[0]);
+    });
 }
 
 function writesAlike(serde: SomeSerde | undefined, topic: TopicSpec): boolean {

@@ -186,14 +186,14 @@ export const queries = {
         name: 'q17',
         emit: 'commit',
         initial: { bids: 0, low: 0, middle: 0, high: 0, least: Number.MAX_SAFE_INTEGER, most: 0, sum: 0 },
-        add: (day, bid) => ({
-          ...day,
-          [bandOf(bid)]: day[bandOf(bid)] + 1,
-          bids: day.bids + 1,
-          least: Math.min(day.least, bid.price),
-          most: Math.max(day.most, bid.price),
-          sum: day.sum + bid.price,
-        }),
+        add(day, bid) {
+          day.bids++;
+          day[bandOf(bid)]++;
+          day.least = Math.min(day.least, bid.price);
+          day.most = Math.max(day.most, bid.price);
+          day.sum += bid.price;
+          return day;
+        },
       })
       .mapValues((day) => ({ ...day, mean: day.sum / day.bids }))
       .toStream(),

@@ -27,6 +27,8 @@ export class FreshRow implements WindowRow {
   declare timestamp: number;
   /** False if the store has the row, with an older value. */
   declare readonly isNew: boolean;
+  /** Tells apart rows of one time, as long as their bytes need not. */
+  arrival = 0;
   readonly #format: SuffixFormat;
   #bytes: ByteString | undefined;
 
@@ -52,6 +54,8 @@ export class FreshRow implements WindowRow {
     return (this.#bytes ??= this.key + this.#format.write(this.time, this.second));
   }
 }
+
+const cameEarlier = (a: FreshRow, b: FreshRow): boolean => a.time < b.time || (a.time === b.time && a.arrival < b.arrival);
 
 /** By time and then by their bytes, which need be made only if one key may begin with the other. */
 function isEarlier(a: FreshRow, b: FreshRow): boolean {
@@ -86,7 +90,10 @@ export class FreshWindows implements WindowSource, Undoable<FreshRow, Payload | 
   /** About how much memory they take. */
   bytes = 0;
   readonly #journal: Journal;
-  #byTime = new SortedList(isEarlier);
+  /** Comparing bytes is dear, and only `from` needs that order. So its first call begins it. */
+  #order = cameEarlier;
+  #byTime = new SortedList(this.#order);
+  #arrivals = 0;
   /** In order. None is empty. */
   readonly #byKey = new Map<ByteString, FreshRow[]>();
   /** A record asks for its key several times. */
@@ -107,7 +114,8 @@ export class FreshWindows implements WindowSource, Undoable<FreshRow, Payload | 
 
   /** By time and then by their bytes. */
   added(): FreshRow[] {
-    return this.#byTime.all();
+    const rows = this.#byTime.all();
+    return this.#order === isEarlier ? rows : rows.sort((a, b) => (isEarlier(a, b) ? -1 : 1));
   }
 
   changed(): FreshRow[] {
@@ -117,6 +125,11 @@ export class FreshWindows implements WindowSource, Undoable<FreshRow, Payload | 
   }
 
   from(place: Timed, limit: number): FreshRow[] {
+    if (this.#order !== isEarlier) {
+      const rows = this.added();
+      this.#byTime = new SortedList((this.#order = isEarlier));
+      for (const row of rows) this.#byTime.add(row);
+    }
     return this.#byTime.from(
       place,
       (row, { time, key }) => row.time < time || (row.time === time && row.bytes < key),
@@ -146,6 +159,7 @@ export class FreshWindows implements WindowSource, Undoable<FreshRow, Payload | 
   }
 
   add(row: FreshRow): void {
+    row.arrival = this.#arrivals++;
     this.#note(row, false);
     this.#enter(row);
   }
@@ -171,7 +185,8 @@ export class FreshWindows implements WindowSource, Undoable<FreshRow, Payload | 
 
   /** Only between units. */
   clear(): void {
-    this.#byTime = new SortedList(isEarlier);
+    this.#byTime = new SortedList(this.#order);
+    this.#arrivals = 0;
     this.#byKey.clear();
     this.#lastRows = undefined;
     this.bytes = 0;

@@ -1,8 +1,9 @@
-import type { RowCallbackNode, RowFunction } from '../../topology/table-nodes.js';
+import type { RowCallbackNode, RowFunction, ToStreamNode } from '../../topology/table-nodes.js';
 import { produced } from '../../topology/results.js';
 import { derive, verdict } from '../callback.js';
 import { type Change, changeFor } from '../change.js';
 import type { Scope, Step } from '../operator.js';
+import { needsOnlyPayloads } from '../sink.js';
 import { staleRowRemover } from './stale-rows.js';
 
 /** What a table's `filter` or `mapValues` makes of one value. Null and undefined pass as they are. */
@@ -34,6 +35,7 @@ export function tableMapValues({ callback }: RowCallbackNode, next: Step): Step 
   };
 }
 
-export function toStream(next: Step): Step {
-  return (change) => next(derive(change, change.key, change.value));
+/** A sink can use a change's payload. The user's code must get a plain record. */
+export function toStream({ id }: ToStreamNode, next: Step, scope: Scope): Step {
+  return needsOnlyPayloads(id, scope.nodes) ? next : (change) => next(derive(change, change.key, change.value));
 }

@@ -3,15 +3,14 @@ import { codecOf } from '../../serde/codec.js';
 import type { Windowed } from '../../serde/windowed.js';
 import { nodesBehind } from '../../topology/graph.js';
 import type { EmitOnCommitNode } from '../../topology/table-nodes.js';
-import { type Change, changeFor } from '../change.js';
+import { type Change, changeFor, Undecoded } from '../change.js';
 import type { Operator, Scope, Step } from '../operator.js';
-import { needsOnlyPayload } from '../sink.js';
+import { needsOnlyPayloads } from '../sink.js';
 import { LatestChanges } from './latest-changes.js';
 import { guardTotals } from './lost-changes.js';
 
 /** With this many keys waiting, they go out without waiting for the commit. */
 const MOST_HELD = 10_000;
-const NOT_DECODED = Symbol('not decoded');
 
 export function emitOnCommit(node: EmitOnCommitNode, next: Step, scope: Scope): Operator {
   const spec = scope.nodes.flatMap(({ stores = [] }) => stores).find(({ name }) => name === node.of)!;
@@ -20,26 +19,28 @@ export function emitOnCommit(node: EmitOnCommitNode, next: Step, scope: Scope): 
   const { encodeKey } = codecOf(hasWindows ? spec.key : node.key);
   const rowOf = (key: unknown): Windowed<unknown> =>
     hasWindows ? (key as Windowed<unknown>) : { key, start: 0, end: 0 };
-  const decode = scope.children.every(needsOnlyPayload) ? () => NOT_DECODED : codecOf(node.value).decode;
+  const { decode } = codecOf(node.value);
+  const undecoded = needsOnlyPayloads(node.id, scope.nodes) ? new Undecoded(decode) : undefined;
+  // Only the payloads are held. They are the store's own, so they count against the memory budget.
   const held = new LatestChanges(scope.journal);
   const guard = guardTotals(node.id, scope);
   views.lastSent = (row) => {
     const { key, start, end } = rowOf(row);
-    return held.get(encodeKey(key), start, end)?.previous;
+    return held.previous(encodeKey(key), start, end);
   };
 
   const input: Step = (record) => {
     const { key, start, end } = rowOf(record.key);
-    held.add(encodeKey(key), record as Change, merged, start, end);
+    held.add(encodeKey(key), key, start, end, record as Change);
   };
   const run = (): Pending => {
     const change = held.shift();
     scope.savepoint(change.origin);
-    const { payload, previous, timestamp } = change;
+    const { key, start, end, payload, previous, timestamp } = change;
     if (payload === undefined && previous === null) return undefined;
     guard(payload ?? null);
-    const value = payload === undefined ? null : decode(payload);
-    const latest = changeFor(change.key, change, value, previous, timestamp, payload);
+    const value = payload === undefined ? null : (undecoded ?? decode(payload));
+    const latest = changeFor(hasWindows ? { key, start, end } : key, change, value, previous, timestamp, payload);
     return scope.time.release(undefined, () => next(latest));
   };
   // A change must reach its joins while they still have their windows.
@@ -50,9 +51,4 @@ export function emitOnCommit(node: EmitOnCommitNode, next: Step, scope: Scope): 
   const early = { due: () => held.leaving || held.size >= MOST_HELD || mustHurry(), run };
   if (joined.length > 0) scope.finalResults.push(early);
   return { input, punctuators: [early], flush: { due: () => held.size > 0, run } };
-}
-
-/** Only the payload is held. It is the store's own, so it counts against the memory budget. */
-function merged(change: Change, before?: Change): Change {
-  return changeFor(change.key, change, null, (before ?? change).previous, change.timestamp, change.payload);
 }

@@ -44,7 +44,7 @@ export class QuickParser implements JsonCursor {
   #misses = 0;
   readonly #bigints: boolean;
 
-  /** With `bigints` it reads as `parseJson` does. Without, it gives up on an integer that may be big. */
+  /** With `bigints` it reads as `parseJson` does. Without, it gives up on an integer that is too big for a number. */
   constructor({ bigints = false } = {}) {
     this.#bigints = bigints;
   }
@@ -161,10 +161,9 @@ export class QuickParser implements JsonCursor {
 
   /** If a fraction or an exponent follows, the caller gives up. */
   #longInteger(start: number): number | bigint | undefined {
-    if (!this.#bigints) return undefined;
     const digits = byteStringOf(this.#bytes, start, this.at);
     const value = Number(digits);
-    return Number.isSafeInteger(value) ? value : BigInt(digits);
+    return Number.isSafeInteger(value) ? value : this.#bigints ? BigInt(digits) : undefined;
   }
 
   #digits(before: number): number {
