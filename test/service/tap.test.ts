@@ -107,26 +107,30 @@ it.each([
   });
 });
 
-it('names a late record with its place, and shows a total that was held back undecoded', async () => {
-  const counts = topic('counts', { key: json(), value: json() });
-  const counting = defineTopology('counting', (builder) => {
-    const grouped = builder.stream(left).groupByKey();
-    grouped.windowedBy(tumbling(10, { grace: 0 })).count({ name: 'n' });
-    grouped.aggregate({ name: 'sum', initial: 0, add: (sum, n) => sum + n, emit: 'commit' }).to(counts);
-  });
-  const one = await served(new EmbeddedCluster(), counting, {}, { partitions: 1 });
-  await one.app.ready();
-  const sample = tapOf(one, one.app.graph.nodes.find(({ kind }) => kind === 'sink').label, 1);
-  await expect.poll(() => isWatched(one)).toBe(true);
-  await write(
-    one.log,
-    left,
-    [100, 5].map((timestamp) => ({ key: 'k', value: 7, timestamp })),
-  );
-  expect((await sample).records.at(-1).value).toBe('14');
-  const origin = { topic: 'left', partition: 0, offset: 1 };
-  expect((await tapOf(one, 'n')).records).toMatchObject([{ event: 'dropped', reason: 'late', timestamp: 5, origin }]);
-});
+it.each([false, true])(
+  'names a late record with its place, and shows a total that was held back undecoded (toStream: %s)',
+  async (asStream) => {
+    const counts = topic('counts', { key: json(), value: json() });
+    const counting = defineTopology('counting', (builder) => {
+      const grouped = builder.stream(left).groupByKey();
+      grouped.windowedBy(tumbling(10, { grace: 0 })).count({ name: 'n' });
+      const sums = grouped.aggregate({ name: 'sum', initial: 0, add: (sum, n) => sum + n, emit: 'commit' });
+      (asStream ? sums.toStream() : sums).to(counts);
+    });
+    const one = await served(new EmbeddedCluster(), counting, {}, { partitions: 1 });
+    await one.app.ready();
+    const sample = tapOf(one, one.app.graph.nodes.find(({ kind }) => kind === 'sink').label, 1);
+    await expect.poll(() => isWatched(one)).toBe(true);
+    await write(
+      one.log,
+      left,
+      [100, 5].map((timestamp) => ({ key: 'k', value: 7, timestamp })),
+    );
+    expect((await sample).records.at(-1).value).toBe('14');
+    const origin = { topic: 'left', partition: 0, offset: 1 };
+    expect((await tapOf(one, 'n')).records).toMatchObject([{ event: 'dropped', reason: 'late', timestamp: 5, origin }]);
+  },
+);
 
 it('has the access rules of queries, and names what is wrong with a request', async () => {
   const { get } = await served(new EmbeddedCluster(), evens, { token: 's3cret' });

@@ -23,6 +23,19 @@ export default defineTopology('windows', (builder) => {
   const plain: Table<Windowed<string>, number> = finals;
   plain.join(sums, add).to(results);
   hours.aggregate<number[]>({ name: 'g', initial: [], add: (all, n) => [...all, n], emit: 'close' });
+  const distinct = { size: (n: number) => n.toFixed() };
+  hours
+    .aggregate({
+      name: 'j',
+      initial: 0,
+      add: (sizes, _n, _key, isNew) => sizes + Number(isNew.size),
+      distinct: { size: (n) => n.toFixed() },
+      emit: 'close',
+    })
+    .toStream()
+    .to(results);
+  // @ts-expect-error: 'other'
+  grouped.aggregate({ name: 'k', initial: false, distinct, add: (_total, _n, _key, isNew) => isNew.other });
 
   // @ts-expect-error: null
   updates.toStream().to(results);

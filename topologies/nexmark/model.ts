@@ -32,11 +32,11 @@ const sum = (numbers: number[]): number => numbers.reduce((a, b) => a + b, 0);
 const byPrice = (some: Bid[]): Bid[] => some.toSorted((a, b) => b.price - a.price);
 const byAuction = (bids: Bid[]): [number, Bid[]][] => groups(bids, (bid) => [bid.auction]);
 
-function winners({ auctions, bids }: Events): (Bid & { category: number })[] {
+function winners({ auctions, bids }: Events): { bid: Bid; category: number }[] {
   const bidsOn = new Map(byAuction(bids));
   return auctions.flatMap(({ id, at, expires, category }) => {
     const [best] = byPrice((bidsOn.get(id) ?? []).filter((bid) => bid.at >= at && bid.at <= expires));
-    return best ? { ...best, category } : [];
+    return best ? { bid: best, category } : [];
   });
 }
 
@@ -72,9 +72,9 @@ export const model: Record<QueryName, (events: Events) => Result[]> = {
     );
   },
   q4: (events) =>
-    groups(winners(events), (bid) => [bid.category]).map(([category, won]) => [
+    groups(winners(events), (winner) => [winner.category]).map(([category, won]) => [
       category,
-      sum(won.map((bid) => bid.price)) / won.length,
+      sum(won.map(({ bid }) => bid.price)) / won.length,
     ]),
   q5: ({ bids }) =>
     groups(bids, (bid) => windowsOf('all', bid.at, 10_000, 2000)).flatMap(([window, some]) => {
@@ -95,7 +95,7 @@ export const model: Record<QueryName, (events: Events) => Result[]> = {
         .map((window): Result => [window, name]),
     );
   },
-  q9: (events) => winners(events).map((bid) => [bid.auction, bid]),
+  q9: (events) => winners(events).map((winner) => [winner.bid.auction, winner]),
   q11: ({ bids }) => groups(bids, (bid) => [bid.bidder]).flatMap(([bidder, some]) => sessions(bidder, some)),
   q15: ({ bids }) => daily(bids, () => 'all'),
   q16: ({ bids }) => daily(bids, (bid) => bid.channel),

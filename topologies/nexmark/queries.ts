@@ -28,15 +28,17 @@ function keepingHighest<V>(scoreOf: (value: V) => number): (best: V[], more: V[]
 }
 
 /** Each auction's highest bid within its life. The earliest wins a tie. */
-function winningBids(builder: Builder, name: string): Table<number, Bid & { category: number }> {
+function winningBids(builder: Builder, name: string): Table<number, { bid: Bid; category: number }> {
+  const terms = builder
+    .stream(auctions)
+    .mapValues(({ at, expires, category }) => ({ at, expires, category }))
+    .toTable({ name: `${name}-auctions` });
   return builder
     .stream(bids)
-    .join(builder.table(auctions, { name: `${name}-auctions` }), (bid, { at, expires, category }) =>
-      bid.at >= at && bid.at <= expires ? { ...bid, category } : null,
-    )
+    .join(terms, (bid, { at, expires, category }) => (bid.at >= at && bid.at <= expires ? { bid, category } : null))
     .groupByKey()
-    .top(1, { name: `${name}-winners`, by: (bid) => bid.price, emit: 'commit' })
-    .mapValues(([bid]) => bid!);
+    .top(1, { name: `${name}-winners`, by: ({ bid }) => bid.price, emit: 'commit' })
+    .mapValues(([winner]) => winner!);
 }
 
 /** For each day and group, in each price band and in `all` together: bids, bidders and auctions. */
@@ -102,13 +104,13 @@ export const queries = {
   /** The mean winning bid of each category. */
   q4: (builder) =>
     winningBids(builder, 'q4')
-      .groupBy((bid) => bid.category)
+      .groupBy((winner) => winner.category)
       .aggregate({
         name: 'q4',
         emit: 'commit',
         initial: { sum: 0, count: 0 },
-        add: ({ sum, count }, bid) => ({ sum: sum + bid.price, count: count + 1 }),
-        subtract: ({ sum, count }, bid) => ({ sum: sum - bid.price, count: count - 1 }),
+        add: ({ sum, count }, { bid }) => ({ sum: sum + bid.price, count: count + 1 }),
+        subtract: ({ sum, count }, { bid }) => ({ sum: sum - bid.price, count: count - 1 }),
       })
       .mapValues(({ sum, count }) => sum / count)
       .toStream(),
@@ -202,8 +204,8 @@ export const queries = {
   q18: (builder) =>
     builder
       .stream(bids)
-      .groupBy(({ auction, bidder }) => ({ auction, bidder }))
-      .reduce({ name: 'q18', add: (_, bid) => bid, emit: 'commit' })
+      .selectKey(({ auction, bidder }) => ({ auction, bidder }))
+      .toTable({ name: 'q18' })
       .toStream(),
 
   /** The ten highest bids of each auction. */

@@ -55,7 +55,8 @@ export class FreshRow implements WindowRow {
   }
 }
 
-const cameEarlier = (a: FreshRow, b: FreshRow): boolean => a.time < b.time || (a.time === b.time && a.arrival < b.arrival);
+const cameEarlier = (a: FreshRow, b: FreshRow): boolean =>
+  a.time < b.time || (a.time === b.time && a.arrival < b.arrival);
 
 /** By time and then by their bytes, which need be made only if one key may begin with the other. */
 function isEarlier(a: FreshRow, b: FreshRow): boolean {

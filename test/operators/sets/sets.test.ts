@@ -292,6 +292,30 @@ test.each([
   ['an offset of a whole step', () => hopping('1h', { every: '10m', offset: '10m' }), 'Lower it'],
   ['a top of none', building((s) => s.groupByKey().top(0, { name: 'n', by: Number })), '1 or more'],
   ['ids with a ttl', building((s) => s.groupByKey().countDistinct({ name: 'n', of: String, ttl: 5 })), 'ttl'],
+  ...[
+    ['a ttl', (grouped, options) => grouped.aggregate({ ...options, ttl: 5 })],
+    ['sliding windows', (grouped, options) => grouped.windowedBy(sliding(5)).aggregate(options)],
+    ['session windows', (grouped, options) => grouped.windowedBy(session(5)).aggregate({ ...options, merge: Number })],
+  ].map(([what, define]) => [
+    `distinct with ${what}`,
+    building((s) => define(s.groupByKey(), { name: 'n', initial: 0, add: Number, distinct: { id: String } })),
+    `cannot have the option distinct with ${what}`,
+  ]),
+  [
+    'distinct on a table',
+    building((s) =>
+      s
+        .toTable({ name: 't' })
+        .groupBy(String)
+        .aggregate({ name: 'n', initial: 0, add: Number, subtract: Number, distinct: { id: String } }),
+    ),
+    'with the groups of a table',
+  ],
+  [
+    'distinct without names',
+    building((s) => s.groupByKey().aggregate({ name: 'n', initial: 0, add: Number, distinct: String })),
+    'must name each id',
+  ],
   [
     'updates by window',
     building((s) => s.groupByKey().windowedBy(tumbling(5)).count({ name: 'n' }).groupByWindow()),

@@ -1,4 +1,5 @@
 // distinct, countDistinct, top, calendar windows and groupByWindow in one topology, with a plain model of it.
+import { isDeepStrictEqual } from 'node:util';
 import { calendar, defineTopology, hopping, json, nullable, session, sliding, string, topic } from 'weir-streams';
 import { assertSameByKey, replay } from '../../faults/by-key.js';
 
@@ -18,7 +19,9 @@ const outputs = Object.fromEntries(
     'once-regrouped',
     'ids',
     'best',
+    'summary',
     'daily-ids',
+    'daily-summary',
     'hopping-ids',
     'session-ids',
     'sliding-ids',
@@ -46,6 +49,20 @@ export const topology = defineTopology('sets', (builder) => {
     .windowedBy(calendar('day', { timeZone: 'Europe/Berlin' }))
     .countDistinct({ name: 'daily-ids', of, emit: 'close' })
     .to(outputs['daily-ids']);
+  const summary = {
+    initial: { records: 0, ids: 0, scores: 0 },
+    distinct: { id: of, score: by },
+    add: ({ records, ids, scores }, _value, _key, isNew) => ({
+      records: records + 1,
+      ids: ids + Number(isNew.id),
+      scores: scores + Number(isNew.score),
+    }),
+  };
+  grouped.aggregate({ name: 'summary', ...summary }).to(outputs.summary);
+  grouped
+    .windowedBy(calendar('day', { timeZone: 'Europe/Berlin' }))
+    .aggregate({ name: 'daily-summary', ...summary, emit: 'close' })
+    .to(outputs['daily-summary']);
   for (const windows of [session('5h'), sliding('12h')]) {
     const name = `${windows.kind}-ids`;
     grouped.windowedBy(windows).countDistinct({ name, of, emit: 'close' }).to(outputs[name]);
@@ -84,6 +101,15 @@ export function inputOf(random, count = 110) {
 }
 
 const countIds = (values) => new Set(values.map(({ id }) => id).filter((id) => id !== 0)).size;
+const summarize = (values) => ({
+  records: values.length,
+  ids: countIds(values),
+  scores: new Set(values.map(({ score }) => score)).size,
+});
+const changesIn = (records) =>
+  records.filter(
+    ({ key, value }, i) => !isDeepStrictEqual(value, records.slice(0, i).findLast((one) => one.key === key)?.value),
+  );
 const highest = (limit, values) => values.toSorted((a, b) => b.score - a.score).slice(0, limit);
 const unique = (items) => [...new Map(items.map((item) => [JSON.stringify(item), item])).values()];
 
@@ -117,25 +143,25 @@ export async function check(input, output, final = false) {
     records.map(({ key, value }) => ({ key: key ?? value.at, value })),
   );
   await same('once-regrouped', firstOfEach(stream.map(({ value }) => ({ key: Math.abs(value.score % 2), value }))));
-  await same('ids', soFar(countIds));
-  await same(
-    'best',
-    soFar((values) => highest(3, values)),
-  );
+  await same('ids', changesIn(soFar(countIds)));
+  await same('best', changesIn(soFar((values) => highest(3, values))));
+  await same('summary', soFar(summarize));
 
   const now = final ? Infinity : stream.at(-1).value.at;
-  const idsIn = (windows) =>
+  const idsIn = (windows, total = countIds) =>
     windows
       .filter(({ end }) => end + 10_000 <= now)
       .flatMap((bounds) => {
         const inside = stream.filter(({ value }) => value.at >= bounds.start && value.at < bounds.end);
         return unique(inside.map(({ key }) => key)).map((key) => ({
           key: { key, ...bounds },
-          value: countIds(inside.flatMap((one) => (one.key === key ? one.value : []))),
+          value: total(inside.flatMap((one) => (one.key === key ? one.value : []))),
         }));
       });
   const sorted = (records) => records.map(({ key: { key, start, end }, value }) => ({ key: [key, start, end], value }));
-  await same('daily-ids', idsIn(MIDNIGHTS.slice(1).map((end, i) => ({ start: MIDNIGHTS[i], end }))), sorted);
+  const days = MIDNIGHTS.slice(1).map((end, i) => ({ start: MIDNIGHTS[i], end }));
+  await same('daily-ids', idsIn(days), sorted);
+  await same('daily-summary', idsIn(days, summarize), sorted);
   // Which windows these are is tested elsewhere.
   for (const name of ['session-ids', 'sliding-ids']) {
     const inside = ({ key, start, end }) =>

@@ -1,5 +1,16 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { bytes, defineTopology, json, nullable, session, sliding, string, topic } from 'weir-streams';
+import {
+  bytes,
+  defineTopology,
+  hopping,
+  json,
+  nullable,
+  session,
+  sliding,
+  string,
+  topic,
+  tumbling,
+} from 'weir-streams';
 import { testApp } from 'weir-streams/testing';
 import { byKey, replay } from '../../faults/by-key.js';
 import { Random } from '../../faults/random.js';
@@ -61,6 +72,89 @@ test.each(
     );
   },
 );
+
+test.each(
+  [tumbling(40, { grace: 0 }), hopping(60, { every: 20, grace: 25 })].flatMap((windows) =>
+    [1, 3].map((partitions) => ({ ...windows, windows, partitions })),
+  ),
+)(
+  'in $kind windows, ids and top lists are those of a list, and only changes are sent ($partitions partitions)',
+  async ({ windows, partitions }) => {
+    const [best, noted] = ['best', 'noted'].map((name) => topic(name, { key: json(), value: json() }));
+    const topology = defineTopology('t', (builder) => {
+      const grouped = builder
+        .stream(input)
+        .groupBy(({ group }) => group, { name: 'groups' })
+        .windowedBy(windows);
+      grouped.aggregate({ name: 'lists', initial: [], add: (ids, { id }) => [...ids, id] }).to(listed);
+      grouped.countDistinct({ name: 'ids', of: ({ id }) => id }).to(counted);
+      grouped
+        .top(2, { name: 'best', by: ({ id }) => id ?? 0 })
+        .mapValues((list) => list.map(({ id }) => id))
+        .to(best);
+      grouped
+        .aggregate({
+          name: 'noted',
+          initial: 0,
+          distinct: { id: ({ id }) => id, again: ({ id }) => id },
+          add: (count, _value, _key, isNew) => count + Number(isNew.id && isNew.again),
+        })
+        .to(noted);
+    });
+    const app = await testApp(topology, { partitions });
+    onTestFinished(() => app.stop());
+    const random = new Random(partitions);
+    let now = 100;
+    for (let round = 0; round < 6; round++) {
+      const records = Array.from({ length: 150 }, (_, i) => ({
+        key: `k${i}`,
+        value: { group: random.pick(['a', 'b']), id: random.pick([null, 1, 2, 3, 4, 5, 6, 7]) },
+        timestamp: (now += random.int(0, 3)) - (random.chance(0.4) ? random.int(0, 70) : 0),
+      }));
+      await app.send(input, records);
+      await app.crash({ wipeState: round % 2 === 1 });
+    }
+    const lists = await app.read(listed);
+    expect(lists.length).toBeGreaterThan(500);
+    const each = (total) => byKey(lists.map(({ key, value }) => ({ key, value: total(value) })));
+    const changes = (total) =>
+      new Map(
+        [...each(total)].map(([key, totals]) => [
+          key,
+          totals.filter((one, i) => i === 0 || `${one}` !== `${totals[i - 1]}`),
+        ]),
+      );
+    const countIds = (ids) => new Set(ids.filter((id) => id !== null)).size;
+    expect(byKey(await app.read(noted))).toEqual(each(countIds));
+    expect(byKey(await app.read(counted))).toEqual(changes(countIds));
+    expect(byKey(await app.read(best))).toEqual(changes((ids) => ids.toSorted((a, b) => b - a).slice(0, 2)));
+
+    await app.send(input, [{ key: 'k', value: { group: 'a', id: null }, timestamp: now + 1000 }]);
+    for (const name of ['ids', 'noted']) {
+      const rows = await app.read(topic(`t-${name}-members-changelog`, { key: bytes(), value: nullable(bytes()) }));
+      expect(rows.length).toBeGreaterThan(20);
+      expect(replay(rows.map(({ key, value }) => ({ key: key.toString('hex'), value }))).size).toBe(0);
+    }
+  },
+);
+
+test('an id stays new if the record that had it is skipped', async () => {
+  const add = (count, { fails }, _key, isNew) => {
+    if (fails) throw new Error('no');
+    return count + Number(isNew.id);
+  };
+  const topology = defineTopology('t', (builder) => {
+    const grouped = builder.stream(input).groupByKey().windowedBy(tumbling(10));
+    grouped.aggregate({ name: 'ids', initial: 0, distinct: { id: ({ id }) => id }, add }).to(counted);
+  });
+  const app = await testApp(topology, { onError: 'skip' });
+  onTestFinished(() => app.stop());
+  await app.send(
+    input,
+    [{ id: 1, fails: true }, { id: 1 }, { id: 1 }].map((value) => ({ key: 'a', value, timestamp: 1 })),
+  );
+  expect((await app.read(counted)).map(({ value }) => value)).toEqual([1, 1]);
+});
 
 test('large sessions that share ids merge, again and again', async () => {
   const topology = defineTopology('t', (builder) => {

@@ -31,6 +31,24 @@ test('a count cannot become a distinct count under its name', async () => {
   );
 });
 
+test("an aggregate's ids cannot come or go under its name", async () => {
+  const t = await setUp();
+  const counting = (distinct) =>
+    app((b) =>
+      b
+        .stream(input)
+        .groupByKey()
+        .aggregate({ name: 'n', initial: 0, distinct, add: (n) => n + 1 })
+        .to(output),
+    );
+  await t.send({ a: 1 });
+  await t.run(counting({ one: Number, other: String }));
+  await t.run(counting({ other: String, one: Number }));
+  for (const distinct of [undefined, { other: String }]) {
+    await expect(t.start(counting(distinct))).rejects.toThrow('distinct ids');
+  }
+});
+
 test('a row leaves with the id that it came with', async () => {
   const t = await setUp();
   await t.send({ a: 1, b: 1, c: 2 });
