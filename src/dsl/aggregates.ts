@@ -156,11 +156,11 @@ export function aggregateParts(
     throw badTopology(`The option emit of ${where} must be 'update', 'commit' or, after windowedBy(), 'close'.`);
   }
   const { initial, add, subtract, merge, value, settings, members, top, ids } = totallingOf(kind, given, inputs, where);
-  const obstacle = subtracts ? 'the groups of a table' : given.ttl === undefined ? allowed.barsIds : 'a ttl';
-  if (ids && obstacle) {
-    throw badTopology(
-      `${where} cannot have the option distinct with ${obstacle}. Use countDistinct(), and join the two.`,
-    );
+  const obstacle = subtracts ? 'the groups of a table' : allowed.barsIds;
+  const refusal = `${where} cannot have the option distinct with`;
+  if (ids && obstacle) throw badTopology(`${refusal} ${obstacle}. Use countDistinct(), and join the two.`);
+  if (ids && given.ttl !== undefined) {
+    throw badTopology(`${refusal} a ttl, since ids expire only with windows. Use tumbling(), hopping() or calendar().`);
   }
   const folds: AggregateNode['folds'] = [add, ...others.map((other) => other.add)].map((fold) => ({
     add: checkFunction(fold, `add of ${where}`),

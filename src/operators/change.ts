@@ -12,15 +12,6 @@ export interface Change extends StreamRecord {
   readonly payload: Payload | undefined;
 }
 
-/** Stands for the value of a change that is only to be written, so that its payload need not be read. */
-export class Undecoded {
-  readonly decode: (payload: Payload) => unknown;
-
-  constructor(decode: (payload: Payload) => unknown) {
-    this.decode = decode;
-  }
-}
-
 /** The change of a row of a store, with that row for its dead letter. `key` is the change's, serialized. */
 export function asRow(change: Change, store: string, key: ByteString): Change {
   return { ...change, origin: originOfRow(store, key, change.payload ?? null, change) };

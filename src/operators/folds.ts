@@ -16,14 +16,12 @@ export interface Folds {
 
 /** A total, as its fold gave it and as it is stored. */
 export interface Folded {
-  /** Undefined if the fold knows that it is as it was, and so may not have read it. */
   readonly value: unknown;
   readonly payload: Payload;
 }
 
-export function unchanged({ value }: { readonly value: Payload }): Folded {
-  return { value: undefined, payload: value };
-}
+/** Gives the total that a row has after a record. Null deletes the row. */
+export type StoredFold = (record: StreamRecord, stored: { readonly value: Payload } | undefined) => Folded | null;
 
 /** For a fold that keeps a table's rows apart. */
 export function requireRowKey(rowKey: Uint8Array | undefined): ByteString {

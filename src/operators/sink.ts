@@ -1,11 +1,8 @@
 import type { ByteString, Payload } from '../core/bytes.js';
 import { isWeirError, quote, reasonOf, WeirError } from '../core/errors.js';
 import type { StreamRecord } from '../core/record.js';
-import { codecOf } from '../serde/codec.js';
 import { schemaIdRemover } from '../serde/schema-id-header.js';
-import type { SomeSerde } from '../serde/serde.js';
-import type { Node } from '../topology/graph.js';
-import type { NodeId, TopicSpec } from '../topology/node.js';
+import type { TopicSpec } from '../topology/node.js';
 import { placing } from '../topology/partitioner.js';
 import type { ToSinkNode } from '../topology/sink.js';
 import type { RepartitionNode, SinkNode } from '../topology/stream-nodes.js';
@@ -15,6 +12,7 @@ import type { Change } from './change.js';
 import type { DeadLetter } from './dead-letter.js';
 import type { Operator, Scope, Step } from './operator.js';
 import { withNamedOrigin, withOrigin } from './origin-header.js';
+import { writesAlike } from './payloads.js';
 
 export function sink(
   { writes, choose, tombstones, payloadSerde }: Pick<SinkNode, 'writes' | 'choose' | 'tombstones' | 'payloadSerde'>,
@@ -46,21 +44,6 @@ export function toSink({ writes: [topic], of, payloadSerde }: ToSinkNode, scope:
   const dropEarlier = scope.dropCounter('out-of-order');
   const input: Step = (change) => ((change as Change).outOfOrder ? void dropEarlier(change) : write(change));
   return { input, follows: { table: of, holds: () => false, fill: input } };
-}
-
-/** Whether all that follows a node writes each change's payload as it is, and never looks at a value that is not null. */
-export function needsOnlyPayloads(parent: NodeId, nodes: readonly Node[]): boolean {
-  return nodes
-    .filter(({ parents }) => parents.includes(parent))
-    .every((node) => {
-      if (node.kind === 'toStream') return needsOnlyPayloads(node.id, nodes);
-      const writesOne = node.kind === 'toSink' || (node.kind === 'sink' && node.choose === undefined);
-      return writesOne && writesAlike(node.payloadSerde, node.writes[0]);
-    });
-}
-
-function writesAlike(serde: SomeSerde | undefined, topic: TopicSpec): boolean {
-  return serde !== undefined && codecOf(serde).encodeExact === codecsOf(topic).value.encodeExact;
 }
 
 export function repartition({ writes: [topic], keepsNullKeys }: RepartitionNode, scope: Scope): Step {

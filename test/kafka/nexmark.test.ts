@@ -49,7 +49,8 @@ test('the sixteen queries give what a plain computation gives, from a backlog on
     ]);
     const found = UPDATING.includes(name) ? [...new Map(all.map((one) => [text(one[0]), one])).values()] : all;
     const [actual, expected] = [found, model[name](events)].map((some) => some.map(text).sort());
-    expect(expected.length, name).toBeGreaterThan(4);
+    // q15 has a row for each of the two days.
+    expect(expected.length, name).toBeGreaterThan(name === 'q15' ? 1 : 4);
     const at = expected.findIndex((one, i) => one !== actual[i]);
     expect.soft([actual.length, actual[at]], name).toEqual([expected.length, expected[at]]);
   }

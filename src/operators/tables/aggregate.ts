@@ -1,8 +1,7 @@
-import type { ByteString, Payload } from '../../core/bytes.js';
+import type { Payload } from '../../core/bytes.js';
 import type { StreamRecord } from '../../core/record.js';
 import { codecOf } from '../../serde/codec.js';
 import type { SomeSerde } from '../../serde/serde.js';
-import type { Stored } from '../../state/byte-store.js';
 import type { AggregateNode, FoldFunction } from '../../topology/table-nodes.js';
 import { produced } from '../../topology/results.js';
 import { asRow, type Change, changeFor } from '../change.js';
@@ -10,7 +9,8 @@ import { onceEach } from '../distinct/count-distinct.js';
 import { lastingIds, newIds } from '../distinct/new-ids.js';
 import { NO_KEY } from '../drop-warnings.js';
 import type { Operator, Scope, Step } from '../operator.js';
-import { type Folded, type Folds, type RecordFold, unchanged } from '../folds.js';
+import type { Folds, RecordFold, StoredFold } from '../folds.js';
+import { needsOnlyPayloads } from '../payloads.js';
 import { ranking } from './ranked-rows.js';
 import { regroupedFold } from './regrouped-fold.js';
 import { topListFold } from './top-lists.js';
@@ -25,48 +25,37 @@ export function aggregate(node: AggregateNode, next: Step, scope: Scope): Operat
   const dropKeyless = scope.dropCounter('null-key', NO_KEY);
   const dropEmpty = scope.dropCounter('null-value');
 
-  /** `stored` is the row that the total replaces. */
-  const write = (record: StreamRecord, key: ByteString, stored: Stored | undefined, total: Folded | null): Change => {
+  const change = (record: StreamRecord, fold: StoredFold): Change => {
+    const key = encodeKey(record.key);
+    const stored = store.get(key);
     const timestamp = stored === undefined ? record.timestamp : Math.max(record.timestamp, stored.timestamp);
     // Decoded apart, because the user's function may change the total that it is given.
     const previous = !sendsPrevious ? undefined : stored === undefined ? null : decode(stored.value);
+    const total = fold(record, stored);
     if (total === null) store.delete(key, timestamp);
     else store.put(key, total.payload, timestamp);
-    const change = changeFor(record.key, record, total && total.value, previous, timestamp, total?.payload);
-    return hasDeadLetters ? asRow(change, spec.name, key) : change;
+    const made = changeFor(record.key, record, total && total.value, previous, timestamp, total?.payload);
+    return hasDeadLetters ? asRow(made, spec.name, key) : made;
   };
-  const folded = (value: unknown): Folded | null => (value === null ? null : { value, payload: encodeExact(value) });
-  const totalIn = (stored: Stored | undefined): unknown => (stored === undefined ? null : decode(stored.value));
-  const update = (record: StreamRecord, apply: RecordFold): Change => {
-    const key = encodeKey(record.key);
-    const stored = store.get(key);
-    return write(record, key, stored, folded(apply(totalIn(stored), record.value, record)));
-  };
-
-  const streamFold = (given: FoldFunction, add: RecordFold): Step => {
-    const fold = node.top
-      ? topListFold(node.top, given, node.stores)
-      : (record: StreamRecord, stored: Stored | undefined): Folded | null => {
-          const before = totalIn(stored);
-          const total = add(before, record.value, record);
-          return node.members && total === before ? unchanged(stored!) : folded(total);
-        };
-    return (record) => {
-      const key = encodeKey(record.key);
-      const stored = store.get(key);
-      const total = fold(record, stored);
-      if (total === null || total.value !== undefined) return next(write(record, key, stored, total));
-      return void store.put(key, total.payload, Math.max(record.timestamp, stored!.timestamp));
+  const serialized =
+    (apply: RecordFold): StoredFold =>
+    (record, stored) => {
+      const value = apply(stored === undefined ? null : decode(stored.value), record.value, record);
+      return value === null ? null : { value, payload: encodeExact(value) };
     };
-  };
+  const update = (record: StreamRecord, apply: RecordFold): Change => change(record, serialized(apply));
 
   return {
     input: node.folds.map((given): Step => {
       const { add, subtract } = foldsOf(node, given, scope);
-      const fold = subtract ? regroupedFold(node, { add, subtract, update }, next, scope) : streamFold(given.add, add);
+      const regrouping = subtract && regroupedFold(node, { add, subtract, update }, next, scope);
+      const fold = node.top
+        ? topListFold(node.top, given.add, node.stores, needsOnlyPayloads(node.id, scope.nodes))
+        : serialized(add);
       return (record) => {
         if (record.key === null) return void dropKeyless(record);
-        return record.value === null ? void dropEmpty(record) : fold(record);
+        if (record.value === null) return void dropEmpty(record);
+        return regrouping ? regrouping(record) : next(change(record, fold));
       };
     }),
   };

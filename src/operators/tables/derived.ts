@@ -3,7 +3,7 @@ import { produced } from '../../topology/results.js';
 import { derive, verdict } from '../callback.js';
 import { type Change, changeFor } from '../change.js';
 import type { Scope, Step } from '../operator.js';
-import { needsOnlyPayloads } from '../sink.js';
+import { needsOnlyPayloads } from '../payloads.js';
 import { staleRowRemover } from './stale-rows.js';
 
 /** What a table's `filter` or `mapValues` makes of one value. Null and undefined pass as they are. */

@@ -3,9 +3,9 @@ import { codecOf } from '../../serde/codec.js';
 import type { Windowed } from '../../serde/windowed.js';
 import { nodesBehind } from '../../topology/graph.js';
 import type { EmitOnCommitNode } from '../../topology/table-nodes.js';
-import { type Change, changeFor, Undecoded } from '../change.js';
+import { type Change, changeFor } from '../change.js';
 import type { Operator, Scope, Step } from '../operator.js';
-import { needsOnlyPayloads } from '../sink.js';
+import { needsOnlyPayloads, valueReader } from '../payloads.js';
 import { LatestChanges } from './latest-changes.js';
 import { guardTotals } from './lost-changes.js';
 
@@ -19,8 +19,7 @@ export function emitOnCommit(node: EmitOnCommitNode, next: Step, scope: Scope): 
   const { encodeKey } = codecOf(hasWindows ? spec.key : node.key);
   const rowOf = (key: unknown): Windowed<unknown> =>
     hasWindows ? (key as Windowed<unknown>) : { key, start: 0, end: 0 };
-  const { decode } = codecOf(node.value);
-  const undecoded = needsOnlyPayloads(node.id, scope.nodes) ? new Undecoded(decode) : undefined;
+  const valueIn = valueReader(node.value, needsOnlyPayloads(node.id, scope.nodes));
   // Only the payloads are held. They are the store's own, so they count against the memory budget.
   const held = new LatestChanges(scope.journal);
   const guard = guardTotals(node.id, scope);
@@ -39,7 +38,7 @@ export function emitOnCommit(node: EmitOnCommitNode, next: Step, scope: Scope): 
     const { key, start, end, payload, previous, timestamp } = change;
     if (payload === undefined && previous === null) return undefined;
     guard(payload ?? null);
-    const value = payload === undefined ? null : (undecoded ?? decode(payload));
+    const value = payload === undefined ? null : valueIn(payload);
     const latest = changeFor(hasWindows ? { key, start, end } : key, change, value, previous, timestamp, payload);
     return scope.time.release(undefined, () => next(latest));
   };

@@ -56,7 +56,7 @@ export class LatestChanges implements Undoable<number> {
   add(bytes: ByteString, key: unknown, start: number, end: number, change: Change): void {
     const hash = this.#hashOf(bytes, start, end);
     const place = this.#find(hash, bytes, start, end);
-    if (place >= 0) return this.#replace(place, change);
+    if (place >= 0) return this.#replace(place, key, change);
     const [cells, at] = [this.#cells, this.#count * CELLS];
     cells[at + BYTES] = bytes;
     cells[at + KEY] = key;
@@ -98,7 +98,8 @@ export class LatestChanges implements Undoable<number> {
     return latest;
   }
 
-  #replace(place: number, { payload, headers, origin, timestamp }: Change): void {
+  #replace(place: number, key: unknown, { payload, headers, origin, timestamp }: Change): void {
+    this.#set(place * CELLS + KEY, key);
     this.#set(place * CELLS + PAYLOAD, payload);
     this.#set(place * CELLS + HEADERS, headers);
     this.#set(place * CELLS + ORIGIN, origin);
@@ -108,6 +109,7 @@ export class LatestChanges implements Undoable<number> {
   }
 
   #set(at: number, value: unknown): void {
+    if (this.#cells[at] === value) return;
     this.#journal.note(CELL, this.#cells, at, this.#cells[at]);
     this.#cells[at] = value;
   }

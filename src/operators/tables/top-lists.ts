@@ -1,8 +1,8 @@
 import type { ByteString, Payload } from '../../core/bytes.js';
-import type { StreamRecord } from '../../core/record.js';
 import { codecOf } from '../../serde/codec.js';
 import type { AggregateNode, FoldFunction, Ranking } from '../../topology/table-nodes.js';
-import { type Folded, unchanged } from '../folds.js';
+import type { StoredFold } from '../folds.js';
+import { valueReader } from '../payloads.js';
 
 const MOST_BYTES = 256 * 1024;
 const CUTOFF_BYTES = 100;
@@ -21,9 +21,11 @@ export function topListFold(
   { scoreOf, limit }: Ranking,
   add: FoldFunction,
   [spec]: AggregateNode['stores'],
-): (record: StreamRecord, stored: { readonly value: Payload } | undefined) => Folded {
+  onlyPayloads: boolean,
+): StoredFold {
   const { encodeKey } = codecOf(spec.key);
   const { encodeExact, decode } = codecOf(spec.value);
+  const valueIn = valueReader(spec.value, onlyPayloads);
   const cutoffs = new Map<ByteString, Cutoff>();
   let bytes = 0;
   const remember = (row: ByteString, cutoff: Cutoff): void => {
@@ -34,11 +36,13 @@ export function topListFold(
   return ({ key, value }, stored) => {
     const row = encodeKey(key);
     const cutoff = cutoffs.get(row);
-    if (stored && stored.value === cutoff?.payload && scoreOf(value, key) < cutoff.score) return unchanged(stored);
+    if (cutoff && cutoff.payload === stored?.value && scoreOf(value, key) < cutoff.score) {
+      return { value: valueIn(cutoff.payload), payload: cutoff.payload };
+    }
     const before = stored ? decode(stored.value) : [];
     const list = add(before, value, key) as unknown[];
     if (list !== before) return { value: list, payload: encodeExact(list) };
     remember(row, { payload: stored!.value, score: scoreOf(list[limit - 1], key) });
-    return unchanged(stored!);
+    return { value: list, payload: stored!.value };
   };
 }

@@ -19,6 +19,7 @@ import type { Operator, Scope, Step } from '../operator.js';
 import type { Punctuator } from '../punctuator.js';
 import { boundsAt, boundsOf, placeOf, suffixFormatOf } from '../rows/window-keys.js';
 import type { WindowRows } from '../rows/window-rows.js';
+import { needsOnlyPayloads } from '../payloads.js';
 import { topicWriter } from '../sink.js';
 import { adder } from '../tables/aggregate.js';
 import { topListFold } from '../tables/top-lists.js';
@@ -70,22 +71,18 @@ export function windowAggregate(node: WindowAggregateNode, next: Step, scope: Sc
   const keepLate = node.writes[0] && topicWriter(node.writes[0], scope);
   const dropLate = scope.dropCounter('late', keepLate ? undefined : TOO_LATE);
 
-  const hasGrid = isGrid(windows);
   const withRow = rowOrigins(node, scope);
   const emit = (record: StreamRecord, { start, end, result, old, timestamp }: Update): Pending => {
-    const isUnchanged = result !== null && result.value === undefined;
-    // In other windows it may be the total of a row with other bounds, or of one that has just been retracted.
-    if (isUnchanged && hasGrid) return undefined;
     const previous = !sendsPrevious ? undefined : old === undefined ? null : decode(old);
     const key = { key: record.key, start, end };
-    const value = isUnchanged ? decode(result.payload) : result && result.value;
+    const value = result === null ? null : result.value;
     return next(withRow(changeFor(key, record, value, previous, timestamp, result?.payload)));
   };
   const emitAll = (record: StreamRecord, updates: readonly Update[]): Pending =>
     inTurn(updates, (update) => emit(record, update));
 
   const input = node.folds.map(({ add }): Step => {
-    const fold = foldOf(node, add, namedIds && newIds(node, namedIds));
+    const fold = foldOf(node, add, namedIds && newIds(node, namedIds), scope);
     return (record) => {
       if (record.key === null) return void dropKeyless(record);
       if (record.value === null) return void dropEmpty(record);
@@ -156,14 +153,11 @@ function ruleOf({ windows, stores: [spec] }: WindowAggregateNode, rows: WindowRo
   return slidingRule(rows, windows.size, codecOf(spec.value).decode);
 }
 
-function foldOf(
-  { initial, merge, top, stores }: WindowAggregateNode,
-  add: FoldFunction,
-  noteIds?: NoteIds,
-): WindowFold {
+function foldOf(node: WindowAggregateNode, add: FoldFunction, noteIds: NoteIds | undefined, scope: Scope): WindowFold {
+  const { initial, merge, top, stores } = node;
   const { encodeExact, decode } = codecOf(stores[0].value);
   const adding = adder(add, initial, stores[0].value);
-  const addToList = top && topListFold(top, add, stores);
+  const addToList = top && topListFold(top, add, stores, node.emitsOnClose || needsOnlyPayloads(node.id, scope.nodes));
   return (record, start, _end, current, later) => {
     if (addToList && later === undefined) return addToList(record, current);
     let total = current === undefined ? null : decode(current.value);

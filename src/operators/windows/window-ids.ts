@@ -10,7 +10,6 @@ import type { WindowAggregateNode } from '../../topology/window-nodes.js';
 import type { Windows } from '../../topology/windows.js';
 import type { Scope } from '../operator.js';
 import type { TimedRows } from '../stores/expiry.js';
-import { unchanged } from '../folds.js';
 import type { WindowFold, WindowPart } from './rule.js';
 import { GridIds } from '../distinct/grid-ids.js';
 import { type SeenRows, seenRows } from '../distinct/seen-rows.js';
@@ -45,9 +44,8 @@ export function windowIds(
       return (_, start, end, current, later) => {
         gain ??= noting(encodeKey(key), idOf(value, key), timestamp);
         const gained = gain(start, end, current, later);
-        if (current && !later && gained === 0) return unchanged(current);
         const count = countIn(current) + countIn(later) + gained;
-        return { value: count, payload: encodeExact(count) };
+        return { value: count, payload: current && !later && gained === 0 ? current.value : encodeExact(count) };
       };
     },
   };

@@ -348,3 +348,36 @@ test.each([
 ])('refuses %s', (_, build, message) => {
   expect(build).toThrow(message);
 });
+
+test.each(
+  ['update', 'commit'].flatMap((emit) => [
+    [emit, 'table'],
+    [emit, 'stream'],
+  ]),
+)("a topic's own partitioner gets each list of top, with emit: '%s', from a %s", async (emit, kind) => {
+  const seen = [];
+  const placed = topic('placed', { key: string(), value: json(), partitioner: (_key, list) => (seen.push(list), 0) });
+  const { send } = await start((stream) => {
+    const best = stream.groupByKey().top(1, { name: 'best', by: Number, emit });
+    (kind === 'table' ? best : best.toStream()).to(placed);
+  });
+  for (const score of [5, 1, 2]) await send(['a', score, 1]);
+  expect(seen).toEqual([[5], [5], [5]]);
+});
+
+test.each(['update', 'commit'])(
+  "a list of top that stays as it is still moves time on, with emit: '%s'",
+  async (emit) => {
+    const { app, send } = await start((stream) =>
+      stream.groupByKey().top(1, { name: 'best', by: Number, emit }).to(out),
+    );
+    for (const [i, score] of [5, 1, 2, 5, 6].entries()) await send(['a', score, 10 * i]);
+    expect((await app.read(out)).map(({ value, timestamp }) => `${value}@${timestamp}`)).toEqual([
+      '5@0',
+      '5@10',
+      '5@20',
+      '5@30',
+      '6@40',
+    ]);
+  },
+);

@@ -1,5 +1,4 @@
 // distinct, countDistinct, top, calendar windows and groupByWindow in one topology, with a plain model of it.
-import { isDeepStrictEqual } from 'node:util';
 import { calendar, defineTopology, hopping, json, nullable, session, sliding, string, topic } from 'weir-streams';
 import { assertSameByKey, replay } from '../../faults/by-key.js';
 
@@ -106,10 +105,6 @@ const summarize = (values) => ({
   ids: countIds(values),
   scores: new Set(values.map(({ score }) => score)).size,
 });
-const changesIn = (records) =>
-  records.filter(
-    ({ key, value }, i) => !isDeepStrictEqual(value, records.slice(0, i).findLast((one) => one.key === key)?.value),
-  );
 const highest = (limit, values) => values.toSorted((a, b) => b.score - a.score).slice(0, limit);
 const unique = (items) => [...new Map(items.map((item) => [JSON.stringify(item), item])).values()];
 
@@ -143,8 +138,11 @@ export async function check(input, output, final = false) {
     records.map(({ key, value }) => ({ key: key ?? value.at, value })),
   );
   await same('once-regrouped', firstOfEach(stream.map(({ value }) => ({ key: Math.abs(value.score % 2), value }))));
-  await same('ids', changesIn(soFar(countIds)));
-  await same('best', changesIn(soFar((values) => highest(3, values))));
+  await same('ids', soFar(countIds));
+  await same(
+    'best',
+    soFar((values) => highest(3, values)),
+  );
   await same('summary', soFar(summarize));
 
   const now = final ? Infinity : stream.at(-1).value.at;

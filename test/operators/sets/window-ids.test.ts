@@ -78,7 +78,7 @@ test.each(
     [1, 3].map((partitions) => ({ ...windows, windows, partitions })),
   ),
 )(
-  'in $kind windows, ids and top lists are those of a list, and only changes are sent ($partitions partitions)',
+  'in $kind windows, ids and top lists are those of a list ($partitions partitions)',
   async ({ windows, partitions }) => {
     const [best, noted] = ['best', 'noted'].map((name) => topic(name, { key: json(), value: json() }));
     const topology = defineTopology('t', (builder) => {
@@ -117,17 +117,10 @@ test.each(
     const lists = await app.read(listed);
     expect(lists.length).toBeGreaterThan(500);
     const each = (total) => byKey(lists.map(({ key, value }) => ({ key, value: total(value) })));
-    const changes = (total) =>
-      new Map(
-        [...each(total)].map(([key, totals]) => [
-          key,
-          totals.filter((one, i) => i === 0 || `${one}` !== `${totals[i - 1]}`),
-        ]),
-      );
     const countIds = (ids) => new Set(ids.filter((id) => id !== null)).size;
     expect(byKey(await app.read(noted))).toEqual(each(countIds));
-    expect(byKey(await app.read(counted))).toEqual(changes(countIds));
-    expect(byKey(await app.read(best))).toEqual(changes((ids) => ids.toSorted((a, b) => b - a).slice(0, 2)));
+    expect(byKey(await app.read(counted))).toEqual(each(countIds));
+    expect(byKey(await app.read(best))).toEqual(each((ids) => ids.toSorted((a, b) => b - a).slice(0, 2)));
 
     await app.send(input, [{ key: 'k', value: { group: 'a', id: null }, timestamp: now + 1000 }]);
     for (const name of ['ids', 'noted']) {

@@ -10,6 +10,7 @@ const ROWS = [
   { key: 'b', start: 0, end: 2 ** 32 },
 ];
 const changeOf = (n, i) => ({
+  key: `as given ${n} ${i}`,
   previous: `before ${n} ${i}`,
   payload: `${n} ${i}`,
   timestamp: 10 * n + i,
@@ -32,7 +33,7 @@ it('acts as a Map does, through failed records and while changes are leaving', (
         } else {
           for (const [i, row] of rows.entries()) {
             const change = changeOf(n, i);
-            changes.add(row.key, row.key, row.start, row.end, change);
+            changes.add(row.key, change.key, row.start, row.end, change);
             if (verb !== 'fail') model.set(row, { ...change, previous: (model.get(row) ?? change).previous });
           }
           if (verb === 'fail') journal.rollBack();
