@@ -19,7 +19,7 @@ const CELL: Undoable<unknown[], number> = { undo: (cells, at, value) => void (ce
 
 /**
  * The last change of each row, with what its first replaced. They leave in the order of their first. Each is held in two flat
- * lists, since as five objects they took the collector a tenth of a worker's time.
+ * lists, since the collector would copy five objects for it, which makes windows a tenth slower.
  */
 export class LatestChanges implements Undoable<number> {
   readonly #journal: Journal;
