@@ -9,7 +9,7 @@ import { chart } from './chart.js';
 import { generateEvents, readEvents } from './events.js';
 import { Input, repeated } from './input.js';
 import { MEASUREMENTS } from './measure.js';
-import { nexmarkInputs } from './nexmark.js';
+import { buildNexmark, nexmarkInputs } from './nexmark.js';
 import { readOptions, USAGE } from './options.js';
 import { projectPath, script, startProbe } from './probe.js';
 import { Contestant } from './process.js';
@@ -22,6 +22,7 @@ async function contestantAt(commit) {
   process.on('exit', () => rmSync(dir, { recursive: true, force: true }));
   await buildCommit(commit, dir);
   for (const file of ['contestant.js', 'peers/jobs.mjs']) cpSync(projectPath(`bench/${file}`), join(dir, file));
+  buildNexmark(join(dir, '.nexmark'));
   return `node '${join(dir, 'contestant.js')}'`;
 }
 

@@ -18,7 +18,7 @@ export const QUERIES = {
 export const FINAL = ['q5', 'q7', 'q8', 'q11'];
 
 /** So that the contestant needs no compiler beside it. */
-function buildNexmark() {
+export function buildNexmark(outDir = projectPath('bench/.nexmark')) {
   const sources = ['index', 'events', 'queries', 'model', 'generate'].map((name) =>
     projectPath(`topologies/nexmark/${name}.ts`),
   );
@@ -30,7 +30,7 @@ function buildNexmark() {
     '--rootDir',
     projectPath('topologies/nexmark'),
     '--outDir',
-    projectPath('bench/.nexmark'),
+    outDir,
     ...sources,
   ]);
 }
