@@ -46,6 +46,13 @@ function decodeKey(bytes: ByteString): unknown {
   throw cannotDeserialize('the bytes are not UTF-8. Use the serde that wrote them, or bytes()');
 }
 
+function read(buffer: Buffer, start: number, end: number): unknown {
+  if (end === start || buffer[start] !== NOT_TEXT) return text.read(buffer, start, end);
+  const isJson = end > start + 1 && buffer[start + 1] === JSON_VALUE.charCodeAt(1);
+  if (isJson) return stored.readExact(buffer, start + JSON_VALUE.length, end);
+  return decodeKey(byteStringOf(buffer, start, end));
+}
+
 const encode = (key: unknown): Payload => fromByteString(encodeKey(key));
 
 /** For a key whose serde nobody gave. Text has the bytes of `string()`, and all else that a store can hold comes back too. */
@@ -53,12 +60,7 @@ export const DEFAULT_KEY: SomeSerde = builtIn<unknown>(
   'string',
   { encode, encodeExact: encode, encodeKey, anyKey: true },
   {
-    read: (buffer, start, end) =>
-      end === start || buffer[start] !== NOT_TEXT
-        ? text.read(buffer, start, end)
-        : end > start + 1 && buffer[start + 1] === JSON_VALUE.charCodeAt(1)
-          ? stored.readExact(buffer, start + JSON_VALUE.length, end)
-          : decodeKey(byteStringOf(buffer, start, end)),
+    read,
     decode: (payload) => decodeKey(toByteString(payload)),
     decodeKey,
   },
