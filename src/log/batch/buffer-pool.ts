@@ -4,7 +4,7 @@
 
 const SMALLEST = 16 * 1024;
 const LARGEST = 8 * 1024 * 1024;
-const MOST_SPARE_BYTES = 16 * 1024 * 1024;
+const MOST_SPARE_BYTES = 32 * 1024 * 1024;
 
 /** How many holders each pooled buffer in use has. */
 const holders = new WeakMap<ArrayBufferLike, number>();

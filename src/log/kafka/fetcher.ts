@@ -1,6 +1,6 @@
 import { WeirError } from '../../core/errors.js';
 import { committedBatches } from '../batch/committed-batches.js';
-import { release, retain } from '../batch/buffer-pool.js';
+import { acquire, release, retain } from '../batch/buffer-pool.js';
 import type { Chunk, Position } from '../log.js';
 import { keyOf } from '../partitions.js';
 import type { Cluster } from './cluster.js';
@@ -123,19 +123,29 @@ export class Fetcher {
         return stalled(wanted);
       }
       if (bytesKept > 0) this.#growth.set(topic, Math.max(1, bytesKept / bytesRead));
-      const isView = (batch: Buffer): boolean => batch.buffer === bytes.buffer;
-      const viewed = batches.reduce((sum, batch) => sum + (isView(batch) ? batch.length : 0), 0);
-      const own =
-        viewed < answer.whole.buffer.byteLength * SMALLEST_VIEW
-          ? batches.map((batch) => (isView(batch) ? Buffer.from(batch) : batch))
-          : batches;
-      own.forEach(retain);
+      const own = held(batches, answer.whole);
       return { ...read, next, stableEnd: Math.max(stableEnd, next), batches: own, startsAborted };
     } catch (error) {
       if (error instanceof WeirError) return error;
       throw error;
     }
   }
+}
+
+/** Gives the batches with a hold on each. Those that are views of the answer stay so only if they are much of it. */
+function held(batches: readonly Buffer[], answer: Buffer): readonly Buffer[] {
+  const isView = (batch: Buffer): boolean => batch.buffer === answer.buffer;
+  const viewed = batches.reduce((sum, batch) => sum + (isView(batch) ? batch.length : 0), 0);
+  if (viewed >= answer.buffer.byteLength * SMALLEST_VIEW) {
+    batches.forEach(retain);
+    return batches;
+  }
+  const copy = acquire(viewed);
+  let at = 0;
+  const copies = batches.map((batch) => (isView(batch) ? copy.subarray(at, (at += batch.copy(copy, at))) : batch));
+  copies.forEach(retain);
+  release(copy);
+  return copies;
 }
 
 /** An answer that neither helps nor says why. Asked again at once, the broker would be flooded. */
