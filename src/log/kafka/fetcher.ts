@@ -20,8 +20,6 @@ export interface Wanted extends Position {
 export type FetchResult = Chunk | WeirError | undefined;
 
 const ANSWER_BYTES = 16 * 1024 * 1024;
-/** A view keeps its whole answer alive, so a part that is smaller than this share of it is copied out. */
-const SMALLEST_VIEW = 1 / 8;
 /** With several leaders, one that has nothing holds the others' records back for this long at most. */
 const SHARED_WAIT_MS = 100;
 /** More polls than there are connections take turns. */
@@ -123,7 +121,7 @@ export class Fetcher {
         return stalled(wanted);
       }
       if (bytesKept > 0) this.#growth.set(topic, Math.max(1, bytesKept / bytesRead));
-      const own = held(batches, answer.whole);
+      const own = apartFrom(answer.whole, batches);
       return { ...read, next, stableEnd: Math.max(stableEnd, next), batches: own, startsAborted };
     } catch (error) {
       if (error instanceof WeirError) return error;
@@ -132,20 +130,15 @@ export class Fetcher {
   }
 }
 
-/** Gives the batches with a hold on each. Those that are views of the answer stay so only if they are much of it. */
-function held(batches: readonly Buffer[], answer: Buffer): readonly Buffer[] {
+/** Copies the batches that are views of an answer into a pooled buffer, since each would keep all of that answer alive. */
+function apartFrom(answer: Buffer, batches: readonly Buffer[]): Buffer[] {
   const isView = (batch: Buffer): boolean => batch.buffer === answer.buffer;
-  const viewed = batches.reduce((sum, batch) => sum + (isView(batch) ? batch.length : 0), 0);
-  if (viewed >= answer.buffer.byteLength * SMALLEST_VIEW) {
-    batches.forEach(retain);
-    return batches;
-  }
-  const copy = acquire(viewed);
+  const copy = acquire(batches.reduce((bytes, batch) => bytes + (isView(batch) ? batch.length : 0), 0));
   let at = 0;
-  const copies = batches.map((batch) => (isView(batch) ? copy.subarray(at, (at += batch.copy(copy, at))) : batch));
-  copies.forEach(retain);
+  const own = batches.map((batch) => (isView(batch) ? copy.subarray(at, (at += batch.copy(copy, at))) : batch));
+  own.forEach(retain);
   release(copy);
-  return copies;
+  return own;
 }
 
 /** An answer that neither helps nor says why. Asked again at once, the broker would be flooded. */
