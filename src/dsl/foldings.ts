@@ -21,6 +21,9 @@ export interface Totalling extends Pick<GivenAggregate, 'initial' | 'add' | 'sub
   readonly ids?: AggregateNode['distinct'];
 }
 
+/** An id's row has a bit for each. */
+const MOST_NAMES = 30;
+
 const COUNTING: Totalling = {
   value: safeInt64() as SomeSerde,
   initial: 0,
@@ -79,6 +82,11 @@ function namedIds(given: unknown, where: string): Pick<Totalling, 'settings' | '
   const names = typeof given === 'object' && given !== null && !Array.isArray(given) ? Object.keys(given).sort() : [];
   if (names.length === 0) {
     throw badTopology(`The option distinct of ${where} must name each id, as in { user: (click) => click.user }.`);
+  }
+  if (names.length > MOST_NAMES) {
+    throw badTopology(
+      `The option distinct of ${where} names ${names.length} ids, and takes up to ${MOST_NAMES}. Use two aggregates, and join them.`,
+    );
   }
   const idOf = (name: string): IdOf =>
     identifying(

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { batchOf, until } from '../log/log-fixture.js';
+import { release } from '../../src/log/batch/buffer-pool.js';
+import { batchOf, recordsOf, until } from '../log/log-fixture.js';
 import { uniqueName } from './broker.js';
 import { drain, openProxied } from './kafka-fixture.js';
 
@@ -29,6 +30,24 @@ test('a feed is read to its end while others come and go, are never read, or hav
   expect(seen.records).toEqual(backlog);
   expect(await drain(full).reaches(BATCHES)).toEqual(backlog);
 });
+
+test.each([4, 12])(
+  'the chunks of %i partitions keep no answer alive, and their memory is used again',
+  async (count) => {
+    const t = await openFilled(count);
+    const memoryOf = (chunks) => new Set(chunks.flatMap(({ batches }) => batches.map(({ buffer }) => buffer)));
+    const fetch = () => t.log.fetch(t.all, { maxBytes: 1 << 20, waitMs: 0 });
+    const first = await fetch();
+    const memory = memoryOf(first);
+    expect([...memory].map(({ byteLength }) => byteLength)).toEqual(t.all.map(() => 512 * 1024));
+    const second = await fetch();
+    expect([...first, ...second].map((chunk) => recordsOf(chunk))).toEqual([...t.all, ...t.all].map(() => backlog));
+    expect(memoryOf([...first, ...second]).size).toBe(2 * count);
+    for (const { batches } of first) batches.forEach(release);
+    const third = await fetch();
+    expect(memoryOf([...first, ...third]).size).toBe(count);
+  },
+);
 
 test('a new feed does not wait for the poll of the others, nor they for it', async () => {
   const t = await openFilled(3);

@@ -44,11 +44,11 @@ function winningBids(builder: Builder, name: string): Table<number, { bid: Bid; 
 /** For each day and group, in each price band and in `all` together: bids, bidders and auctions. */
 function dailyBids(builder: Builder, name: string, groupOf: (bid: Bid) => string): Stream<Windowed<string>, unknown> {
   const none = { bids: 0, bidders: 0, auctions: 0 };
-  const counted = ({ bids, bidders, auctions }: typeof none, newBidder: boolean, newAuction: boolean): typeof none => ({
-    bids: bids + 1,
-    bidders: bidders + Number(newBidder),
-    auctions: auctions + Number(newAuction),
-  });
+  const count = (totals: typeof none, newBidder: boolean, newAuction: boolean): void => {
+    totals.bids++;
+    totals.bidders += Number(newBidder);
+    totals.auctions += Number(newAuction);
+  };
   return builder
     .stream(bids)
     .map((bid) => ({ key: groupOf(bid), value: { bidder: bid.bidder, auction: bid.auction, band: bandOf(bid) } }))
@@ -60,15 +60,20 @@ function dailyBids(builder: Builder, name: string, groupOf: (bid: Bid) => string
       initial: { all: none, low: none, middle: none, high: none },
       distinct: {
         bidder: (bid) => bid.bidder,
+        lowBidder: (bid) => (bid.band === 'low' ? bid.bidder : null),
+        middleBidder: (bid) => (bid.band === 'middle' ? bid.bidder : null),
+        highBidder: (bid) => (bid.band === 'high' ? bid.bidder : null),
         auction: (bid) => bid.auction,
-        bandBidder: (bid) => `${bid.band} ${bid.bidder}`,
-        bandAuction: (bid) => `${bid.band} ${bid.auction}`,
+        lowAuction: (bid) => (bid.band === 'low' ? bid.auction : null),
+        middleAuction: (bid) => (bid.band === 'middle' ? bid.auction : null),
+        highAuction: (bid) => (bid.band === 'high' ? bid.auction : null),
       },
-      add: (day, { band }, _, isNew) => ({
-        ...day,
-        all: counted(day.all, isNew.bidder, isNew.auction),
-        [band]: counted(day[band], isNew.bandBidder, isNew.bandAuction),
-      }),
+      add(day, { band }, _, isNew) {
+        count(day.all, isNew.bidder, isNew.auction);
+        const newBidder = isNew.lowBidder || isNew.middleBidder || isNew.highBidder;
+        count(day[band], newBidder, isNew.lowAuction || isNew.middleAuction || isNew.highAuction);
+        return day;
+      },
     })
     .toStream();
 }

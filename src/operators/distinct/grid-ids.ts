@@ -5,10 +5,7 @@ import { type ByteStore, type Row, writeRow } from '../../state/byte-store.js';
 import type { Journal } from '../../state/journal.js';
 import { TimeBuckets } from '../../state/time-buckets.js';
 import type { TimedRows } from '../stores/expiry.js';
-import { unreadable } from '../stores/packed-record.js';
-import type { IdSet } from './new-ids.js';
-
-const VERSION = '1';
+import { addNames, type IdSet, type Names, namesIn } from './id-rows.js';
 
 /** The ids that windows with fixed bounds have had: a row for each key, start and id. */
 export class GridIds implements IdSet, TimedRows {
@@ -24,12 +21,11 @@ export class GridIds implements IdSet, TimedRows {
     return this.#byStart.earliest;
   }
 
-  add(key: ByteString, start: number, id: ByteString, timestamp: number): boolean {
+  add(key: ByteString, start: number, id: ByteString, names: Names, timestamp: number): Names {
     const row = memberBytes(key, int64Part(start) + id);
-    if (this.#store.get(row) !== undefined) return false;
-    this.#store.put(row, VERSION, timestamp);
-    this.#byStart.add(start, row);
-    return true;
+    const before = addNames(this.#store, row, names, timestamp);
+    if (before === 0) this.#byStart.add(start, row);
+    return before;
   }
 
   deleteWhile(_test: unknown, _enough: number, timestamp: number): void {
@@ -38,10 +34,10 @@ export class GridIds implements IdSet, TimedRows {
 
   /** A row cannot be found in its bucket. But windows expire in order, so a delete shows that the earlier ones are gone. */
   restore(row: Row): void {
-    if (row.value !== null && row.value.toString() !== VERSION) throw unreadable();
+    if (row.value !== null) namesIn(row.value);
     const start = readInt64Part(memberIn(row.key).id, 0);
+    if (row.value === null) while (this.earliest < start) this.#byStart.take();
+    else if (this.#store.get(row.key) === undefined) this.#byStart.add(start, row.key);
     writeRow(this.#store, row);
-    if (row.value !== null) return this.#byStart.add(start, row.key);
-    while (this.earliest < start) this.#byStart.take();
   }
 }

@@ -6,7 +6,8 @@ import type { AggregateNode, FoldFunction } from '../../topology/table-nodes.js'
 import { produced } from '../../topology/results.js';
 import { asRow, type Change, changeFor } from '../change.js';
 import { onceEach } from '../distinct/count-distinct.js';
-import { lastingIds, newIds } from '../distinct/new-ids.js';
+import { lastingIds } from '../distinct/id-rows.js';
+import { newIds } from '../distinct/new-ids.js';
 import { NO_KEY } from '../drop-warnings.js';
 import type { Operator, Scope, Step } from '../operator.js';
 import type { Folds, RecordFold, StoredFold } from '../folds.js';

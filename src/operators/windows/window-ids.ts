@@ -61,7 +61,7 @@ function idsIn(windows: Windows, spec: StoreSpec, scope: Scope): [TimedRows, Not
     return [seen, inSliding(seen, WINDOWS_PER_ROW * (windows.size + 1))];
   }
   const ids = new GridIds(scope.store(spec), scope.journal);
-  return [ids, (key, id, timestamp) => (start) => Number(id !== null && ids.add(key, start, id, timestamp))];
+  return [ids, (key, id, timestamp) => (start) => Number(id !== null && ids.add(key, start, id, 1, timestamp) === 0)];
 }
 
 /** From the start of one sliding window to that of another. */

@@ -22,11 +22,11 @@ it('never reuses a buffer that it did not make', () => {
   expect(acquire(65_536).buffer === foreign.buffer).toBe(false);
 });
 
-it('keeps no more than 16 MB spare', () => {
+it('keeps no more than 32 MB spare', () => {
   const acquired = Array.from({ length: 40 }, () => acquire(2 ** 20));
   acquired.forEach(release);
   const known = new Set(acquired.map(({ buffer }) => buffer));
-  expect(acquired.map(() => acquire(2 ** 20)).filter(({ buffer }) => known.has(buffer)).length).toBe(16);
+  expect(acquired.map(() => acquire(2 ** 20)).filter(({ buffer }) => known.has(buffer)).length).toBe(32);
 });
 
 it('leaves the bytes of every holder alone, in any order of acquiring and releasing', () => {

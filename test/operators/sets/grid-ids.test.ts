@@ -19,7 +19,7 @@ function expire(grid, upTo) {
 test('the ids of a window go with it, over many pages, and leave nothing in the index', async () => {
   const { storage, local, journal, store } = await open();
   const grid = new GridIds(store, journal);
-  for (const id of ids) for (const start of [20, 10]) expect(grid.add('k', start, id, 1)).toBe(true);
+  for (const id of ids) for (const start of [20, 10]) expect(grid.add('k', start, id, 1, 1)).toBe(0);
   await commit(storage, local);
   journal.clear();
 
@@ -28,7 +28,7 @@ test('the ids of a window go with it, over many pages, and leave nothing in the 
   expect(grid.earliest).toBe(10);
   expire(grid, 10);
   expect(await drain(store.scan({}))).toHaveLength(ids.length);
-  expect(ids.filter((id) => grid.add('k', 20, id, 1))).toEqual([]);
+  expect(ids.filter((id) => grid.add('k', 20, id, 2, 1) !== 1)).toEqual([]);
   expire(grid, 20);
   expect([await drain(store.scan({})), await drain(store.index.scan({}))]).toEqual([[], []]);
 });
@@ -37,7 +37,7 @@ test("a standby's index forgets the windows that have expired, but for the last"
   const [active, standby] = [await open(), await open()];
   const grid = new GridIds(active.store, active.journal);
   for (let start = 1; start <= 5; start++) {
-    for (const id of ids) grid.add('k', start, id, 1);
+    for (const id of ids) grid.add('k', start, id, 1, 1);
     expire(grid, start - 2);
     await standby.local.restore(await commit(active.storage, active.local, start), at(start));
   }
@@ -47,4 +47,21 @@ test("a standby's index forgets the windows that have expired, but for the last"
   expect(await drain(standby.store.scan({}))).toHaveLength(ids.length);
   expire(restored, 5);
   expect([await drain(standby.store.scan({})), await drain(standby.store.index.scan({}))]).toEqual([[], []]);
+});
+
+test('an id that gains a name keeps its one place in the index, also on a standby', async () => {
+  const [active, standby] = [await open(), await open()];
+  const grid = new GridIds(active.store, active.journal);
+  const indexes = [];
+  for (const [offset, names, before] of [
+    [1, 0b001, 0b000],
+    [2, 0b101, 0b001],
+    [3, 0b010, 0b101],
+  ]) {
+    expect(grid.add('k', 10, 'id', names, 1)).toBe(before);
+    await standby.local.restore(await commit(active.storage, active.local, offset), at(offset));
+    indexes.push(await drain(active.store.index.scan({})), await drain(standby.store.index.scan({})));
+  }
+  expect(indexes).toEqual(indexes.map(() => indexes[0]));
+  expect(new GridIds(standby.store, standby.journal).add('k', 10, 'id', 0b001, 1)).toBe(0b111);
 });

@@ -317,6 +317,14 @@ test.each([
     'must name each id',
   ],
   [
+    'distinct with too many names',
+    building((s) => {
+      const distinct = Object.fromEntries(Array.from({ length: 31 }, (_, i) => [`n${i}`, String]));
+      s.groupByKey().aggregate({ name: 'n', initial: 0, add: Number, distinct });
+    }),
+    'names 31 ids, and takes up to 30',
+  ],
+  [
     'updates by window',
     building((s) => s.groupByKey().windowedBy(tumbling(5)).count({ name: 'n' }).groupByWindow()),
     "emit: 'close'",

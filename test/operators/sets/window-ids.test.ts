@@ -131,6 +131,39 @@ test.each(
   },
 );
 
+test.each([
+  ['without windows', (grouped) => grouped, () => 0],
+  ['in windows', (grouped) => grouped.windowedBy(tumbling(100)), (time) => Math.floor(time / 100)],
+])('thirty names that draw on the same ids each have their own, %s', async (_, windowed, windowOf) => {
+  const names = Array.from({ length: 30 }, (_, i) => `n${i}`);
+  const topology = defineTopology('t', (builder) => {
+    windowed(builder.stream(input).groupByKey())
+      .aggregate({
+        name: 'ids',
+        initial: [],
+        distinct: Object.fromEntries(names.map((name) => [name, (ids) => ids[name]])),
+        add: (_total, _value, _key, isNew) => names.filter((name) => isNew[name]),
+      })
+      .to(listed);
+  });
+  const app = await testApp(topology, { partitions: 3 });
+  onTestFinished(() => app.stop());
+  const random = new Random(30);
+  const idsOf = () => Object.fromEntries(names.map((name) => [name, random.pick([null, 1, '1', random.int(0, 20)])]));
+  const records = Array.from({ length: 300 }, (_, timestamp) => ({ key: 'a', value: idsOf(), timestamp }));
+  for (let at = 0; at < records.length; at += 60) {
+    await app.send(input, records.slice(at, at + 60));
+    await app.crash({ wipeState: at % 120 === 0 });
+  }
+  const seen = new Set();
+  const isNew = (...place) => seen.size < seen.add(JSON.stringify(place)).size;
+  expect((await app.read(listed)).map(({ value }) => value)).toEqual(
+    records.map(({ value, timestamp }) =>
+      names.filter((name) => value[name] !== null && isNew(windowOf(timestamp), name, value[name])),
+    ),
+  );
+});
+
 test('an id stays new if the record that had it is skipped', async () => {
   const add = (count, { fails }, _key, isNew) => {
     if (fails) throw new Error('no');

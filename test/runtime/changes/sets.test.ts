@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { tumbling } from 'weir-streams';
 import { app, each, input, keys, output, setUp } from './set-up.js';
 
 const regrouped = (aggregate, migrate?) =>
@@ -47,6 +48,42 @@ test("an aggregate's ids cannot come or go under its name", async () => {
   for (const distinct of [undefined, { other: String }]) {
     await expect(t.start(counting(distinct))).rejects.toThrow('distinct ids');
   }
+});
+
+test("a window's ids stay its own through a rescale, an export and an import, and then expire", async () => {
+  const t = await setUp(2);
+  const counting = app((b) =>
+    b
+      .stream(input)
+      .groupByKey()
+      .windowedBy(tumbling('10s', { grace: 0 }))
+      .aggregate({
+        name: 'n',
+        initial: [],
+        distinct: { left: ([id]) => id, right: ([, id]) => id },
+        add: (_total, _value, _key, isNew) => [isNew.left, isNew.right],
+      })
+      .toStream()
+      .selectKey((_, { key }) => key)
+      .to(output),
+  );
+  const all = (value) => each(keys(40), () => value);
+  await t.send(all([1, 2]));
+  await t.run(counting);
+  t.cluster.grow('in', 6);
+  await t.rescale(counting);
+  await t.send(all([1, 1]));
+  await t.run(counting);
+  expect(await t.latest()).toEqual(all([false, true]));
+
+  await t.import(counting, await t.export(counting), { appId: 'copy' });
+  await t.send(all([2, 2]));
+  await t.run(counting, { appId: 'copy' });
+  expect(await t.latest()).toEqual(all([true, false]));
+  await t.send(all([null, null]), { time: 20_000 });
+  await t.run(counting, { appId: 'copy' });
+  const rows = new Map(await t.read('copy-n-members-changelog'));
+  expect([...rows.values()]).toEqual(Array(80).fill(null));
 });
 
 test('a row leaves with the id that it came with', async () => {
