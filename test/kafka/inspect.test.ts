@@ -91,6 +91,20 @@ describe.skipIf(lacks('kcat'))('looking inside', { timeout: 180_000 }, () => {
     });
   });
 
+  it('prints, exports and imports every row of a large store as it is', async () => {
+    const { app, command, rows } = await deployment(0);
+    const records = Array.from({ length: 8000 }, (_, n) => ({ id: `k${n}`, n, at: 1.7e12 + n }));
+    await command(['send', '--input', file(`${app}.large.jsonl`, jsonLines(records))]);
+    await command(['run', '--until-caught-up', '--state-dir', app]);
+    const valuesOf = (printed) => printed.map(({ value }) => value).sort((a, b) => a.n - b.n);
+    expect(valuesOf(await rows('versions'))).toEqual(records);
+
+    const copy = { WEIR_APP_ID: `${app}-copy` };
+    await command(['export', '--to', `${app}.snapshot`, '--memory', '16MB']);
+    await command(['import', '--from', `${app}.snapshot`], copy);
+    expect(valuesOf(parseLines(await command(['store', 'versions'], copy)))).toEqual(records);
+  });
+
   it('follows a topic, and finds a running application to tap', async () => {
     const { app, env, command, rows } = await deployment(150, { WEIR_TOKEN: 's3cret' });
     expect((await weir(['tap', SHOP, 'windows'], { env })).stderr).toMatch(/is not running/);

@@ -147,11 +147,11 @@ function copier(
       for (const [i, copy] of waiting) {
         for await (const chunk of readRange(log, copy, ends[i]!, limits)) {
           const rows = changelogRows(chunk, ends[i]);
-          chunk.batches.forEach(release);
           await copy.store.restore(rows, {
             ...NO_CHECKPOINT,
             offsets: [copy.store.checkpoint!.offsets[0]! + rows.length],
           });
+          chunk.batches.forEach(release);
           const next = Math.min(chunk.next, ends[i]!);
           report('Reading the state', (done += next - copy.offset), total);
           copy.offset = next;

@@ -50,9 +50,8 @@ export async function* readStore(
     const store = scratch.store(spec.name, at.partition, layoutOf(spec));
     await store.restore([], NO_CHECKPOINT);
     for await (const chunk of readRange(log, { ...at, offset: 0 }, ends[i]!, limits)) {
-      const rows = changelogRows(chunk, ends[i]);
+      await store.restore(changelogRows(chunk, ends[i]), NO_CHECKPOINT);
       chunk.batches.forEach(release);
-      await store.restore(rows, NO_CHECKPOINT);
     }
     yield* spec.kind === 'versioned' ? latestVersions(spec, store.committed) : entries(spec, store.committed);
   }

@@ -10,6 +10,7 @@ import { explain, isNeverSkipped } from '../bad-record.js';
 import type { Environment } from '../environment.js';
 import type { Tapped } from '../tally.js';
 
+/** Their values are views of the chunk, so that must not be released until they are written. */
 export function changelogRows({ batches, from }: Chunk, end = Infinity): Row[] {
   const rows: Row[] = [];
   for (const cursor = new RecordCursor(batches, from); cursor.next() && cursor.offset < end;) {
