@@ -36,6 +36,11 @@ function numberOf(bytes: ByteString): number {
 function encodeKey(key: unknown): ByteString {
   if (typeof key === 'string') return text.encodeKey(key);
   if (Number.isFinite(key)) return NUMBER + sortableDouble(key as number);
+  return jsonKey(key);
+}
+
+/** The form of all that is neither text nor a number. */
+export function jsonKey(key: unknown): ByteString {
   return JSON_VALUE + toByteString(stringifyStored(withFieldOrder(key, alphabetical)));
 }
 

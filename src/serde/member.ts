@@ -1,7 +1,7 @@
 import { type ByteString, fromByteString, type Payload, toByteString } from '../core/bytes.js';
 import { int32Part, readInt32Part } from '../core/integer-parts.js';
 import { builtIn, codecOf, type JsonKeys, jsonKeysOf } from './codec.js';
-import { DEFAULT_KEY } from './default-key.js';
+import { DEFAULT_KEY, jsonKey } from './default-key.js';
 import { cannotDeserialize, cannotSerialize, sortOf } from './refusal.js';
 import type { SomeSerde } from './serde.js';
 
@@ -20,7 +20,9 @@ const encodeId = codecOf(DEFAULT_KEY).encodeKey;
 /** Equal values give equal bytes, whatever the order of their fields. */
 export function idBytes(id: unknown): ByteString {
   try {
-    return encodeId(id);
+    // UTF-8 has the same bytes for every half of a surrogate pair, and JSON escapes them.
+    const hasHalves = typeof id === 'string' && !(id as string & { isWellFormed(): boolean }).isWellFormed();
+    return hasHalves ? jsonKey(id) : encodeId(id);
   } catch {
     throw cannotSerialize(
       `The id is ${sortOf(id)}, and cannot be kept. Give text, a finite number, or a plain object or list of them.`,

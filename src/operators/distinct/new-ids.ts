@@ -1,3 +1,4 @@
+import type { ByteString } from '../../core/bytes.js';
 import type { StreamRecord } from '../../core/record.js';
 import { codecOf } from '../../serde/codec.js';
 import type { AggregateNode, NewIds } from '../../topology/table-nodes.js';
@@ -12,20 +13,22 @@ export function newIds({ distinct = [], stores: [spec] }: Omit<AggregateNode, 'k
   return ({ key, value, timestamp }, start) => {
     const group = encodeKey(key);
     const ids = distinct.map(([, idOf]) => idOf(value, key));
+    let done: Names = 0;
+    let newTo: Names = 0;
+    ids.forEach((id, place) => {
+      if (id === null || done & (1 << place)) return;
+      const names = namesGiving(id, ids);
+      newTo |= names & ~set.add(group, start, id, names, timestamp);
+      done |= names;
+    });
     const isNew = { ...none };
-    let [noted, known]: [Names, Names] = [0, 0];
-    for (let place = 0; place < ids.length; place++) {
-      const id = ids[place]!;
-      if (id === null) continue;
-      if (!has(noted, place)) {
-        const names = ids.reduce((all: Names, other, at) => (other === id ? all | (1 << at) : all), 0);
-        known |= names & set.add(group, start, id, names, timestamp);
-        noted |= names;
-      }
-      if (!has(known, place)) isNew[distinct[place]![0]] = true;
-    }
+    distinct.forEach(([name], place) => {
+      if (newTo & (1 << place)) isNew[name] = true;
+    });
     return isNew;
   };
 }
 
-const has = (names: Names, place: number): boolean => (names & (1 << place)) !== 0;
+function namesGiving(id: ByteString, ids: readonly (ByteString | null)[]): Names {
+  return ids.reduce((names: Names, other, place) => (other === id ? names | (1 << place) : names), 0);
+}

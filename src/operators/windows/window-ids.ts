@@ -12,10 +12,12 @@ import type { Scope } from '../operator.js';
 import type { TimedRows } from '../stores/expiry.js';
 import type { WindowFold, WindowPart } from './rule.js';
 import { GridIds } from '../distinct/grid-ids.js';
+import type { Names } from '../distinct/id-rows.js';
 import { type SeenRows, seenRows } from '../distinct/seen-rows.js';
 import { SessionIds } from '../distinct/session-ids.js';
 
 const WINDOWS_PER_ROW = 16;
+const ONLY_NAME: Names = 1;
 
 export interface WindowIds {
   /** They expire as the windows of their times do. */
@@ -61,7 +63,10 @@ function idsIn(windows: Windows, spec: StoreSpec, scope: Scope): [TimedRows, Not
     return [seen, inSliding(seen, WINDOWS_PER_ROW * (windows.size + 1))];
   }
   const ids = new GridIds(scope.store(spec), scope.journal);
-  return [ids, (key, id, timestamp) => (start) => Number(id !== null && ids.add(key, start, id, 1, timestamp) === 0)];
+  return [
+    ids,
+    (key, id, timestamp) => (start) => Number(id !== null && ids.add(key, start, id, ONLY_NAME, timestamp) === 0),
+  ];
 }
 
 /** From the start of one sliding window to that of another. */

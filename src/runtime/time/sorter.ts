@@ -150,12 +150,12 @@ export class Sorter {
       else runs.push((run = { order, offset, end: offset + 1, cursor: cursor.copy(), batch, stamped }));
       before = order;
     } while (cursor.next());
-    // The runs' cursors must not keep the fetch alive.
+    // The runs' cursors must not keep the chunk alive.
     batches.pop();
     return runs;
   }
 
-  /** In a copy, since the batch is a view of a whole fetch. */
+  /** In a copy, since the batch is a view of a whole chunk. */
   #keep(runs: readonly Run[]): void {
     const { batch } = runs[0]!;
     const copy = acquire(batch.bytes.length);

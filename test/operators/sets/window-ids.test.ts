@@ -164,6 +164,24 @@ test.each([
   );
 });
 
+test('ids that differ only in half of a surrogate pair count apart', async () => {
+  const topology = defineTopology('t', (builder) => {
+    builder
+      .stream(input)
+      .groupByKey()
+      .countDistinct({ name: 'ids', of: (id) => id })
+      .to(counted);
+  });
+  const app = await testApp(topology);
+  onTestFinished(() => app.stop());
+  const ids = ['\ud800', '\ud801', '\ufffd', '"\\ud800"', ['\ud800'], ['\ud801'], '\ud800'];
+  await app.send(
+    input,
+    ids.map((value) => ({ key: 'a', value })),
+  );
+  expect((await app.read(counted)).map(({ value }) => value)).toEqual([1, 2, 3, 4, 5, 6, 6]);
+});
+
 test('an id stays new if the record that had it is skipped', async () => {
   const add = (count, { fails }, _key, isNew) => {
     if (fails) throw new Error('no');
